@@ -1,0 +1,1 @@
+"""The formulations: each file defines `model`, a Pyomo AbstractModel."""

@@ -1,0 +1,272 @@
+"""Checks that turn the values given for an instance into clean ones, and collect all faults."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pyomo_ev.errors import Fault, listing, suggestion
+from pyomo_ev.instance import schema
+from pyomo_ev.instance.covariance import NotACovarianceError, Root, factorise, triangle
+from pyomo_ev.instance.labels import label_faults
+from pyomo_ev.instance.schema import PARAMETERS, REGIONS, SCENARIOS, STEPS, Default, Parameter
+from pyomo_ev.instance.table import Array, Table
+
+SUM_TOLERANCE = 1e-4
+SYMMETRY_TOLERANCE = 1e-6
+FAULTS_SHOWN = 10  # of one kind in one parameter
+
+
+def out_of_range(parameter: Parameter, values: Array) -> Array:
+    """Which of `values` the parameter cannot take."""
+    allowed = (values >= parameter.minimum) & (values <= parameter.maximum)
+    allowed &= (np.abs(values) <= schema.MAX_MAGNITUDE) | parameter.may_be_infinite
+    if parameter.positive:
+        allowed &= values > 0
+    if parameter.whole:
+        allowed &= values == np.floor(values)
+    return np.asarray(~allowed)
+
+
+def _range_cause(parameter: Parameter, value: float) -> str:
+    if abs(value) > schema.MAX_MAGNITUDE and value >= parameter.minimum:
+        return f"is {value:g}, beyond the limit of {min(parameter.maximum, schema.MAX_MAGNITUDE):g}"
+    return f"must be {parameter.range}, not {value:.12g}"
+
+
+class Inspection:
+    """Clean `values`, and the `faults` found on the way.
+
+    A name in `spoilt` already has a fault, so checks that would only echo it are left out.
+    """
+
+    def __init__(self, given: Mapping[str, Any], spoilt: Iterable[str] = ()) -> None:
+        self.values: dict[str, Any] = {}
+        self.axes: dict[str, Sequence[str]] = {}
+        self.roots: dict[str, tuple[Root, Root]] = {}
+        self.faults: list[Fault] = []
+        self.spoilt = set(spoilt)
+        for name in given.keys() - PARAMETERS.keys() - set(schema.SETS):
+            self._fault(name, "is not a parameter" + suggestion(name, [*PARAMETERS, *schema.SETS]))
+        for name in schema.SETS:
+            self._take_set(name, given.get(name))
+        for parameter in PARAMETERS.values():
+            if not parameter.axes:
+                self._take_scalar(parameter, given.get(parameter.name))
+        self._check_size()
+
+    def finish(self, given: Mapping[str, Any]) -> None:
+        """Take the indexed parameters, now that `axes` is known, and check them together."""
+        for parameter in PARAMETERS.values():
+            if parameter.axes:
+                self._take_table(parameter, given.get(parameter.name))
+        self._when_sound(self._check_band, "ratio_low", "ratio_high")
+        self._when_sound(self._check_probability, "probability")
+        self._when_sound(self._check_distance, "distance")
+        self._when_sound(self._check_printed, "dynamics", "arrival_offset", "ports")
+        for group in schema.TRANSITION_GROUPS:
+            self._when_sound(self._check_transitions, *group)
+        for name in schema.COVARIANCES:
+            self._when_sound(self._fold_triangles, name)
+            self._when_sound(self._factorise, name)
+
+    def shape(self, parameter: Parameter) -> tuple[int, ...] | None:
+        """The parameter's shape, or None if one of its axes has a fault."""
+        if not self.axes.keys() >= set(parameter.axes):
+            return None
+        return tuple(len(self.axes[axis]) for axis in parameter.axes)
+
+    def labels(self, axes: Sequence[str], cell: int) -> tuple[str, ...]:
+        index = np.unravel_index(cell, [len(self.axes[axis]) for axis in axes])
+        return tuple(self.axes[axis][i] for axis, i in zip(axes, index, strict=True))
+
+    def _fault(self, name: str, cause: str, index: tuple[str, ...] = ()) -> None:
+        self.faults.append(Fault(cause, name, index=index))
+        self.spoilt.add(name)
+
+    def _faults_at(self, name: str, cells: Array, cause: Callable[[int], str], axes: int = 9) -> None:
+        """A fault at each of `cells`, which index the parameter's first `axes` axes."""
+        for n, cell in enumerate(cells[:FAULTS_SHOWN]):
+            more = len(cells) - FAULTS_SHOWN if n == FAULTS_SHOWN - 1 else 0
+            rest = f" (and {more:,} more like it)" if more else ""
+            self._fault(name, cause(n) + rest, self.labels(PARAMETERS[name].axes[:axes], cell))
+
+    def _when_sound(self, check: Callable[..., None], *names: str) -> None:
+        if self.spoilt.isdisjoint(names):
+            check(*names)
+
+    def _take_set(self, name: str, given: Any) -> None:
+        if name in self.spoilt:
+            return
+        if given is not None and (isinstance(given, str) or not isinstance(given, Iterable)):
+            return self._fault(name, "must be a list of labels")
+        labels = () if given is None else tuple(map(str, given))
+        if name == REGIONS and not labels:
+            return self._fault(name, "is required, and must list at least one region")
+        if len(labels) > schema.MAX_LABELS:
+            return self._fault(name, f"has {len(labels):,} labels; the limit is {schema.MAX_LABELS:,}")
+        for _, cause in list(label_faults(labels))[:FAULTS_SHOWN]:
+            self._fault(name, cause)
+        if name not in self.spoilt:
+            self.values[name] = self.axes[name] = labels
+
+    def _take_scalar(self, parameter: Parameter, given: Any) -> None:
+        name, value = parameter.name, parameter.default if given is None else given
+        if name in self.spoilt:
+            return
+        if value is Default.REQUIRED:
+            self._fault(name, "is required")
+        elif value is Default.ABSENT:
+            self.values[name] = None
+        elif parameter.choices and isinstance(value, str) and value in parameter.choices:
+            self.values[name] = value
+        elif parameter.choices or not isinstance(value, Real):
+            self._fault(name, f"must be {parameter.range}, not {value}")
+        elif out_of_range(parameter, np.array(float(value))):
+            self._fault(name, _range_cause(parameter, float(value)))
+        else:
+            self.values[name] = int(float(value)) if parameter.whole else float(value)
+
+    def _check_size(self) -> None:
+        if (version := self.values.get("format_version", 1)) > schema.FORMAT_VERSION:
+            self.faults.clear()  # they may only be what the newer version changed
+            cause = f"is {version}, and this release reads up to {schema.FORMAT_VERSION}"
+            self._fault("format_version", cause + ": upgrade pyomo-ev")
+        cells = self.values.get("horizon", 0) * len(self.axes.get(REGIONS, ()))
+        if cells > schema.MAX_CELLS:
+            self._fault("horizon", f"steps × regions is {cells:,}; the limit is {schema.MAX_CELLS:,}")
+        elif (entries := cells * len(self.axes.get(SCENARIOS, ()))) > schema.MAX_ENTRIES:
+            limit = f"the limit is {schema.MAX_ENTRIES:,}"
+            self._fault(SCENARIOS, f"scenarios × steps × regions is {entries:,}; {limit}")
+            del self.axes[SCENARIOS]
+        for axis, counter in schema.COUNTED_BY.items():
+            if counter not in self.spoilt:
+                self.axes[axis] = [str(n + 1) for n in range(self.values[counter])]
+
+    def _take_table(self, parameter: Parameter, given: Any) -> None:
+        name, shape = parameter.name, self.shape(parameter)
+        if given is None and parameter.default is Default.REQUIRED and name not in self.spoilt:
+            return self._fault(name, "is required")
+        if shape is None:
+            return self.spoilt.add(name)
+        table = Table.empty(shape) if given is None else given
+        if not isinstance(table, Table):
+            table = _tabulate(parameter, given, shape)
+        if table is None or table.shape != shape:
+            axes = " × ".join(axis.lower() for axis in parameter.axes)
+            return self._fault(name, f"must be an array of numbers of shape {shape} ({axes})")
+        needs_all = parameter.default is Default.REQUIRED or (
+            parameter.default is Default.EQUAL and table.cells.size
+        )
+        if needs_all and name not in self.spoilt and table.cells.size < math.prod(shape):
+            absent = np.setdiff1d(np.arange(math.prod(shape)), table.cells)
+            first = (f"[{','.join(self.labels(parameter.axes, cell))}]" for cell in absent[:6])
+            rest = f" and {len(absent) - 6:,} more" if len(absent) > 6 else ""
+            self._fault(name, f"has no value for {listing(first)}{rest}")
+        wrong = table.where(out_of_range(parameter, table.values))
+        self._faults_at(name, wrong.cells, lambda n: _range_cause(parameter, wrong.values[n]))
+        # A covariance keeps its zeros until its triangles have been compared.
+        if parameter.sparse and name not in schema.COVARIANCES:
+            table = table.where(table.values != _implied(parameter, table.cells, shape))
+        self.values[name] = table
+
+    def _check_band(self, low_name: str, high_name: str) -> None:
+        low, high = self.values[low_name].values, self.values[high_name].values
+        wrong = np.flatnonzero(low > high)
+        self._faults_at(
+            low_name, wrong, lambda n: f"is {low[wrong[n]]:g}, above {high_name} ({high[wrong[n]]:g})"
+        )
+
+    def _check_probability(self, name: str) -> None:
+        given = self.values[name].values
+        if given.size and abs(given.sum() - 1) > SUM_TOLERANCE * (1 + 1e-9):
+            self._fault(name, f"sums to {given.sum():.6g}, not 1")
+
+    def _check_distance(self, name: str) -> None:
+        table = self.values[name]
+        self._faults_at(
+            name,
+            table.cells[np.isinf(table.values)],
+            lambda _: "cannot be infinite: a region is always in reach of itself",
+        )
+
+    def _check_printed(self, dynamics: str, offset: str, ports: str) -> None:
+        printed = self.values[dynamics] == "printed" and self.values[offset] == 0
+        if printed and (self.values[ports].values > 0).all():
+            self._fault(
+                offset,
+                "must be above 0 with dynamics := printed where every region has a station: "
+                "net inflows sum to zero, so some utilisation term is undefined",
+            )
+
+    def _check_transitions(self, *names: str) -> None:
+        regions, steps = len(self.axes[REGIONS]), len(self.axes[STEPS])
+        tables = [self.values[name] for name in names]
+        totals = np.sum([np.bincount(t.cells // regions, t.values, steps * regions) for t in tables], 0)
+        wrong = np.flatnonzero(np.abs(totals[:-regions] - 1) > SUM_TOLERANCE * (1 + 1e-9))
+        others = " and ".join(names[1:])
+        if wrong.size and not totals.any():
+            return self._fault(names[0], f"is required, with {others}, where horizon is above 1")
+        self._faults_at(
+            names[0], wrong, lambda n: f"with {others}, sums to {totals[wrong[n]]:.6g}, not 1", axes=2
+        )
+
+    def _fold_triangles(self, name: str) -> None:
+        """Keep one triangle of a covariance, once both agree."""
+        table = self.values[name]
+        rows, columns, values = triangle(table)
+        folded = np.minimum(rows, columns) * math.prod(table.shape[:2]) + np.maximum(rows, columns)
+        cells, first, twin = np.unique(folded, return_index=True, return_inverse=True)
+        mirror = values[first][twin]
+        size = np.maximum(1, np.maximum(np.abs(values), np.abs(mirror)))
+        wrong = np.flatnonzero(np.abs(values - mirror) > SYMMETRY_TOLERANCE * size * (1 + 1e-9))
+        self._faults_at(
+            name,
+            table.cells[wrong],
+            lambda n: f"is {values[wrong[n]]:.9g}, but its mirror entry is {mirror[wrong[n]]:.9g}: "
+            "a covariance is symmetric",
+        )
+        means = np.bincount(twin, values) / np.bincount(twin)
+        self.values[name] = Table(table.shape, cells, means).where(means != 0)
+
+    def _factorise(self, name: str) -> None:
+        try:
+            self.roots[name] = factorise(self.values[name])
+        except NotACovarianceError as error:
+            where = ",".join(self.labels((STEPS, REGIONS), error.cell))
+            self._fault(name, f"{error}; look first at the entries of [{where}]")
+
+
+def _implied(parameter: Parameter, cells: Array, shape: tuple[int, ...]) -> Any:
+    """The value that a sparse parameter has at `cells` when none is given."""
+    if parameter.name == "distance":
+        return np.where(cells % (shape[0] + 1) == 0, 0.0, math.inf)
+    return parameter.default
+
+
+def _tabulate(parameter: Parameter, given: Any, shape: tuple[int, ...]) -> Table | None:
+    """An array, or one number for every entry, as a table. None if it does not fit."""
+    try:
+        array = np.asarray(given, float)
+    except (TypeError, ValueError):
+        return None
+    if array.ndim == 0 and array == parameter.default:
+        return Table.empty(shape)
+    if parameter.name in schema.COVARIANCES and array.shape == (math.prod(shape[:2]),) * 2:
+        array = array.reshape(shape)
+    if array.ndim == 0 and math.prod(shape) <= schema.MAX_ENTRIES:
+        array = np.full(shape, array)
+        if parameter.name == "distance":
+            np.fill_diagonal(array, 0)
+    if array.shape != shape:
+        return None
+    flat = array.ravel()
+    if parameter.default == 0 and parameter.sparse:
+        cells = np.flatnonzero(flat)
+    elif parameter.default is Default.ABSENT:
+        cells = np.flatnonzero(~np.isnan(flat))
+    else:
+        cells = np.arange(flat.size)
+    return Table(shape, cells, flat[cells])

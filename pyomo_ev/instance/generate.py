@@ -1,0 +1,105 @@
+"""Seeded synthetic instances, at any size."""
+
+import numpy as np
+
+from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.instance import schema
+from pyomo_ev.instance.instance import Instance, Origin
+from pyomo_ev.instance.table import Array, Table
+
+_SPACING_KM = 2.0
+_NEIGHBOURS = 24  # that a car can reach in one step, so that large cities stay sparse
+_DESTINATIONS = 10  # that a region's passengers go to
+_FACTORS = 3
+
+
+def generate(regions: int, horizon: int = 2, seed: int = 0) -> Instance:
+    """A city on a jittered grid, whose vacant cars are not where its demand is."""
+    _check_size(regions, horizon, seed)
+    random = np.random.default_rng(seed)
+    side = int(np.ceil(np.sqrt(regions)))
+    grid = np.column_stack(np.divmod(np.arange(regions), side))
+    position = _SPACING_KM * (grid + random.uniform(-0.35, 0.35, (regions, 2)))
+    near, length = _nearest(position, min(regions, _NEIGHBOURS + 1))
+    origin = np.broadcast_to(np.arange(regions)[:, None], near.shape)
+
+    size = 60 * random.lognormal(0, 0.5, regions)
+    vacant = np.ceil(size * random.lognormal(0, 0.4, regions))
+    low_battery = np.round(0.12 * size * random.uniform(0.5, 1.5, regions))
+    has_station = random.random(regions) < 0.6
+    has_station[random.integers(regions)] = True
+    share = has_station * random.uniform(0.5, 1.5, regions)
+    ports = np.ceil(3 * low_battery.sum() * share / share.sum())
+    demand = np.round(0.8 * size * random.lognormal(0, 0.15, (horizon, regions)), 2)
+    supply = np.round(ports / 3 * random.uniform(0.8, 1.2, (horizon, regions)), 2)
+    city_ratio = np.broadcast_to(demand.sum(axis=1, keepdims=True) / vacant.sum(), demand.shape)
+
+    transitions = {}
+    for names, shares in zip(schema.TRANSITION_GROUPS, ([0.45, 0.43, 0.12], [0.55, 0.45]), strict=True):
+        reach = slice(_DESTINATIONS)
+        pull = size[near[:, reach]] * np.exp(-length[:, reach] / _SPACING_KM)
+        pull = pull * random.uniform(0.7, 1.3, (horizon - 1, *pull.shape))
+        step, i, n = np.indices(pull.shape).reshape(3, -1)
+        for name, part in zip(names, shares, strict=True):
+            values = np.round(part * pull / pull.sum(axis=2, keepdims=True), 8).ravel()
+            shape = (horizon, regions, regions)
+            transitions[name] = Table.from_entries(shape, (step, i, near[i, n]), values)
+
+    note = f"Synthetic: pyomo-ev generate instance --regions {regions} --horizon {horizon} --seed {seed}"
+    return Instance(
+        origin=Origin(notes=note),
+        REGIONS=[f"R{n + 1}" for n in range(regions)],
+        horizon=horizon,
+        distance=Table.from_entries(
+            (regions, regions), (origin.ravel(), near.ravel()), np.round(length.ravel(), 3)
+        ),
+        max_vacant_distance=3 * _SPACING_KM,
+        max_low_distance=2.5 * _SPACING_KM,
+        ports=ports,
+        vacant=vacant,
+        occupied=np.round(0.9 * size),
+        low_battery=low_battery,
+        at_station=np.round(0.6 * ports),
+        demand=demand,
+        supply=supply,
+        ratio_low=np.round(0.8 * city_ratio, 4),
+        ratio_high=np.round(1.3 * city_ratio, 4),
+        theta=20,
+        band_penalty=8,
+        longitude=np.round(position[:, 0] / 111.2, 5),
+        latitude=np.round(position[:, 1] / 111.2, 5),
+        factors=_FACTORS,
+        **transitions,
+        **_uncertainty("demand", demand, random),
+        **_uncertainty("supply", supply, random),
+    )
+
+
+def _check_size(regions: int, horizon: int, seed: int) -> None:
+    most_steps = int(min(schema.PARAMETERS["horizon"].maximum, schema.MAX_CELLS // max(1, regions)))
+    limits = {"regions": (regions, 1, schema.MAX_LABELS), "horizon": (horizon, 1, most_steps)}
+    for name, (value, least, most) in (limits | {"seed": (seed, 0, 2**63)}).items():
+        if not least <= value <= most:
+            raise InputError(Fault(f"must be from {least} to {most:,}, not {value}", name))
+
+
+def _nearest(position: Array, count: int) -> tuple[Array, Array]:
+    """Each region's `count` nearest regions, itself first, and their distances."""
+    near, length = [], []
+    for chunk in np.array_split(position, len(position) // 256 + 1):
+        distance = np.linalg.norm(chunk[:, None] - position, axis=2)
+        near.append(np.argsort(distance, axis=1)[:, :count].copy())
+        length.append(np.take_along_axis(distance, near[-1], axis=1))
+    return np.concatenate(near), np.concatenate(length)
+
+
+def _uncertainty(subject: str, mean: Array, random: np.random.Generator) -> dict[str, object]:
+    """Poisson noise in each cell, and a few shocks that the whole city shares."""
+    k, i = np.indices(mean.shape).reshape(2, -1)
+    loadings = mean[..., None] * random.normal(0.03, 0.04, (*mean.shape, _FACTORS))
+    return {
+        f"{subject}_cov": Table.from_entries(mean.shape * 2, (k, i, k, i), mean.ravel()),
+        f"{subject}_factor": np.round(loadings, 4),
+        f"{subject}_gamma1": 0.4,
+        f"{subject}_gamma2": 1.8,
+    }

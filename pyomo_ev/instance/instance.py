@@ -1,0 +1,226 @@
+"""The immutable, checked data of one balancing problem."""
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_ev.errors import Fault, InputError, listing
+from pyomo_ev.instance import schema
+from pyomo_ev.instance.checks import Inspection
+from pyomo_ev.instance.covariance import Root, triangle
+from pyomo_ev.instance.schema import PARAMETERS, Default
+from pyomo_ev.instance.table import Array, Table
+
+
+@dataclass(frozen=True)
+class Extra:
+    """A set or parameter that a user's formulation declares, as the tokens that were read."""
+
+    is_set: bool
+    rows: tuple[tuple[str, ...], ...]
+    default: str | None = None
+    place: tuple[str | None, int | None] = field(default=(None, None), compare=False)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where an instance came from."""
+
+    files: Mapping[str, str] = field(default_factory=dict)  # path: SHA-256
+    notes: str = ""  # the comment at the head of the file
+    warnings: tuple[str, ...] = ()
+
+
+class Arcs(NamedTuple):
+    """The moves that one kind of car may make, by position of region."""
+
+    origin: Array
+    destination: Array
+    length: Array
+
+
+class Instance:
+    """An instance's sets and parameters, under their `.dat` names.
+
+    Indexed parameters are read-only NumPy arrays whose axes follow the `.dat` indices, so
+    `demand[0, 2]` is the demand at step 1 in `REGIONS[2]`.
+    """
+
+    _values: dict[str, Any]
+    _roots: dict[str, tuple[Root, Root]]
+    extras: Mapping[str, Extra]
+    origin: Origin
+
+    def __init__(
+        self, extras: Mapping[str, Extra] | None = None, origin: Origin | None = None, **given: Any
+    ) -> None:
+        inspection = Inspection(given)
+        inspection.finish(given)
+        if inspection.faults:
+            raise InputError(*inspection.faults)
+        vars(self).update(
+            _values=inspection.values,
+            _roots=inspection.roots,
+            extras=dict(extras or {}),
+            origin=origin or Origin(),
+        )
+        flows = self.horizon * (len(self.vacant_arcs.origin) + len(self.charging_arcs.origin))
+        if flows > schema.MAX_FLOWS:
+            cause = (
+                f"allows {flows:,} flows (steps × arcs); the limit is {schema.MAX_FLOWS:,}: "
+                "lower max_vacant_distance, max_low_distance or horizon"
+            )
+            raise InputError(Fault(cause, "distance"))
+
+    def replace(self, **changes: Any) -> "Instance":
+        """A checked copy with some values changed. None restores a default."""
+        return Instance(**{"extras": self.extras, "origin": self.origin, **self._values, **changes})
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in PARAMETERS and name not in schema.SETS:
+            raise AttributeError(f"an instance has no {name!r}")
+        value = self._values[name]
+        if isinstance(value, Table):
+            value = self._dense(name, value)
+            value.flags.writeable = False
+        vars(self)[name] = value
+        return value
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"an instance is immutable: use replace({name}=...)")
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *self._values})
+
+    def __deepcopy__(self, memo: object) -> "Instance":
+        return self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Instance) and self.fingerprint == other.fingerprint
+
+    def __hash__(self) -> int:
+        return hash(self.fingerprint)
+
+    def __repr__(self) -> str:
+        return f"<Instance: {len(self.REGIONS)} regions, {self.horizon} steps>"
+
+    def table(self, name: str) -> Table:
+        """The entries given for an indexed parameter; of a covariance, the upper triangle."""
+        table: Table = self._values[name]
+        return table
+
+    def _dense(self, name: str, table: Table) -> Array:
+        default = PARAMETERS[name].default
+        if default is Default.FORECAST:
+            return table.dense(getattr(self, name.removeprefix("scenario_")))
+        if default is Default.EQUAL:
+            return table.dense(1 / max(1, len(self.SCENARIOS)))
+        if name == "distance":
+            return table.dense(np.where(np.eye(len(self.REGIONS), dtype=bool), 0, math.inf))
+        array = table.dense(math.nan if isinstance(default, Default) else float(default))
+        if name in schema.COVARIANCES:
+            k, i, m, j = table.index
+            array[m, j, k, i] = table.values
+        return array
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A SHA-256 of the data, however its file was laid out."""
+        digest = hashlib.sha256()
+        for name, value in self._values.items():
+            if isinstance(value, Table) and PARAMETERS[name].sparse:
+                digest.update(name.encode() + value.cells.astype("<i8").tobytes())
+                digest.update(value.values.astype("<f8").tobytes())
+            elif isinstance(value, Table):
+                digest.update(name.encode() + (getattr(self, name) + 0.0).astype("<f8").tobytes())
+            else:
+                digest.update(repr((name, value)).encode())
+        for name, extra in sorted(self.extras.items()):
+            digest.update(repr((name, extra.rows, extra.default)).encode())
+        return digest.hexdigest()
+
+    @cached_property
+    def exponent(self) -> Fraction:
+        """`alpha` as the fraction that everything uses."""
+        return Fraction(self.alpha).limit_denominator(1024)
+
+    def radius(self, subject: str) -> float:
+        """ρ = √min(γ₁, γ₂) of `demand` or `supply`: how far its mean may lie from the forecast."""
+        return math.sqrt(min(getattr(self, f"{subject}_gamma1"), getattr(self, f"{subject}_gamma2")))
+
+    def root(self, subject: str) -> Root:
+        """R with RᵀR = Σ, the covariance of `demand` or `supply`."""
+        loadings = self.table(f"{subject}_factor")
+        cell, factor = np.divmod(loadings.cells, max(1, self.factors))
+        return Root.stack([self._roots[f"{subject}_cov"][0], Root(factor, cell, loadings.values)])
+
+    def rounding_repair(self, subject: str) -> Root:
+        """N such that adding NᵀN lifts the covariance's slightly negative eigenvalues to 0."""
+        return self._roots[f"{subject}_cov"][1]
+
+    def triangle(self, subject: str) -> tuple[Array, Array, Array]:
+        """The upper triangle of `cov`, as (row cell, column cell, value)."""
+        return triangle(self.table(f"{subject}_cov"))
+
+    @cached_property
+    def vacant_arcs(self) -> Arcs:
+        """Where x runs: between two regions, with w < m₁."""
+        origin, destination, length = arcs = self._reachable()
+        keep = (origin != destination) & (length < self.max_vacant_distance)
+        return Arcs(*(column[keep] for column in arcs))
+
+    @cached_property
+    def charging_arcs(self) -> Arcs:
+        """Where y runs: to a station region, with w < m₂. Printed dynamics have no stay arc."""
+        origin, destination, length = arcs = self._reachable()
+        keep = (self.ports[destination] > 0) & (length < self.max_low_distance)
+        if self.dynamics == "printed":
+            keep &= origin != destination
+        return Arcs(*(column[keep] for column in arcs))
+
+    @cached_property
+    def stay_distance(self) -> Array:
+        """The diagonal of `distance`."""
+        regions = np.arange(len(self.REGIONS))
+        return self.table("distance").lookup((regions, regions), 0)
+
+    @cached_property
+    def stranded(self) -> Array:
+        """Which regions have no station in reach."""
+        has_own = (self.ports > 0) & (self.stay_distance < self.max_low_distance)
+        has_arc = np.bincount(self.charging_arcs.origin, minlength=len(self.REGIONS)) > 0
+        return np.asarray(~(has_own | has_arc))
+
+    def _reachable(self) -> Arcs:
+        table, regions = self.table("distance"), np.arange(len(self.REGIONS))
+        origin, destination = table.index
+        away = origin != destination
+        return Arcs(
+            np.concatenate([origin[away], regions]),
+            np.concatenate([destination[away], regions]),
+            np.concatenate([table.values[away], self.stay_distance]),
+        )
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """What is allowed, but may not be what the user meant."""
+        labels, found = np.array(self.REGIONS), list(self.origin.warnings)
+        if not math.isclose(self.exponent, self.alpha, rel_tol=1e-12):
+            found.append(f"alpha: {self.alpha} is taken as the fraction {self.exponent}")
+        if self.stranded.any():
+            found.append(
+                f"no station is in reach of {listing(labels[self.stranded])}: "
+                "low-battery cars there are stranded, and stay"
+            )
+        if (stationless := self.supply.any(axis=0) & (self.ports == 0)).any():
+            found.append(
+                f"supply: is above 0 where there are no ports ({listing(labels[stationless])}): "
+                "it joins the vacant cars, but not the utilisation term"
+            )
+        return tuple(found)

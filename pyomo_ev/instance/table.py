@@ -1,0 +1,65 @@
+"""The entries of an indexed parameter, held sparsely."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """The entries given for an array of `shape`, at the flat, ascending positions `cells`."""
+
+    shape: tuple[int, ...]
+    cells: Array
+    values: Array
+
+    def __post_init__(self) -> None:
+        self.cells.flags.writeable = self.values.flags.writeable = False
+
+    @classmethod
+    def empty(cls, shape: tuple[int, ...]) -> Self:
+        return cls(shape, np.zeros(0, np.int64), np.zeros(0))
+
+    @classmethod
+    def from_entries(cls, shape: tuple[int, ...], index: tuple[Array, ...], values: Array) -> Self:
+        """From one array of positions for each axis. No entry may repeat."""
+        cells = np.ravel_multi_index(index, shape)
+        order = np.argsort(cells, kind="stable")
+        return cls(shape, np.asarray(cells)[order], np.asarray(values, float)[order])
+
+    @property
+    def index(self) -> tuple[Array, ...]:
+        """The entries' positions, one array for each axis."""
+        if not self.cells.size:
+            return (self.cells,) * len(self.shape)
+        return np.unravel_index(self.cells, self.shape)
+
+    def where(self, keep: Array) -> "Table":
+        return Table(self.shape, self.cells[keep], self.values[keep])
+
+    def dense(self, default: float | Array) -> Array:
+        array = np.full(self.shape, default, float)
+        array.flat[self.cells] = self.values
+        return array
+
+    def lookup(self, index: tuple[Array, ...], default: float | Array) -> Array:
+        """The values at `index`, without building the dense array."""
+        cells = np.ravel_multi_index(index, self.shape)
+        if not self.cells.size:
+            return np.full(np.shape(cells), default, float)
+        found = np.searchsorted(self.cells, cells).clip(max=self.cells.size - 1)
+        return np.where(self.cells[found] == cells, self.values[found], default)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Table)
+            and self.shape == other.shape
+            and np.array_equal(self.cells, other.cells)
+            and np.array_equal(self.values, other.values)
+        )
+
+    __hash__ = None  # type: ignore[assignment]
