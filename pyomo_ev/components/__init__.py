@@ -1,0 +1,29 @@
+"""The named pieces that formulations are made of. Each function adds to an AbstractModel.
+
+Numbers in brackets are the equations of He et al. (2020); docs/model.md states them in full.
+"""
+
+from pyomo_ev.components.band import keep_ratio_in_band
+from pyomo_ev.components.charging import bound_scarcity, count_queues
+from pyomo_ev.components.cost import minimise_total_cost
+from pyomo_ev.components.data import declare_data
+from pyomo_ev.components.fleet import conserve_fleet
+from pyomo_ev.components.outlook import plan_for_scenarios, plan_for_worst_means
+from pyomo_ev.components.utilisation import price_utilisation_at_mean, price_utilisation_with_cone
+from pyomo_ev.solvers.cones import power_cone, second_order_cone, semidefinite_cone
+
+__all__ = [
+    "bound_scarcity",
+    "conserve_fleet",
+    "count_queues",
+    "declare_data",
+    "keep_ratio_in_band",
+    "minimise_total_cost",
+    "plan_for_scenarios",
+    "plan_for_worst_means",
+    "power_cone",
+    "price_utilisation_at_mean",
+    "price_utilisation_with_cone",
+    "second_order_cone",
+    "semidefinite_cone",
+]

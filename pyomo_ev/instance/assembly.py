@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import Any
 
 import numpy as np
@@ -49,14 +49,14 @@ class Assembly:
         given: dict[str, Any] = {name: self._members(name) for name in schema.SETS}
         given |= {p.name: self._scalar(p) for p in PARAMETERS.values() if not p.axes}
         self._inspection = inspection = Inspection(given | dict(overrides), self.spoilt)
-        if "format_version" in inspection.spoilt - self.spoilt:
+        self.spoilt, already = inspection.spoilt, self.spoilt
+        if "format_version" in self.spoilt - already:
             raise InputError(*(self._located(f, origin, overrides) for f in inspection.faults))
         given |= {p.name: self._table(p) for p in PARAMETERS.values() if p.axes}
         given |= overrides
         own = self._entries.keys() - given.keys()
         extras = {name: self._extra(name, name in own_sets) for name in sorted(own)}
-        if self.faults:
-            inspection.spoilt |= self.spoilt
+        if self.faults or inspection.faults:
             inspection.finish(given)
             found: Sequence[Fault] = inspection.faults
         else:
@@ -75,11 +75,13 @@ class Assembly:
     def _faults(self, entries: Entries, column: Column, causes: Mapping[int, str]) -> None:
         for n, (row, cause) in enumerate(list(causes.items())[:FAULTS_SHOWN], 1):
             more = len(causes) - n if n == FAULTS_SHOWN else 0
-            self._fault(entries, cause + (f" (and {more:,} more like it)" if more else ""), column, row)
+            self._fault(
+                entries, cause + (f" (and {more:,} more like it)" if more else ""), column, row
+            )
 
     def _last(self, candidates: list[Entries]) -> Entries | None:
         """The one of several whole values that counts."""
-        for earlier, later in zip(candidates, candidates[1:], strict=False):
+        for earlier, later in pairwise(candidates):
             if _file(earlier) == _file(later) or earlier.values.tokens != later.values.tokens:
                 self._repeated((earlier, 0), (later, 0))
         return candidates[-1] if candidates else None
@@ -87,7 +89,9 @@ class Assembly:
     def _repeated(
         self, earlier: tuple[Entries, int], later: tuple[Entries, int], index: tuple[str, ...] = ()
     ) -> None:
-        first, second = (replace(e.fault("", e.values, row), index=index) for e, row in (earlier, later))
+        first, second = (
+            replace(e.fault("", e.values, row), index=index) for e, row in (earlier, later)
+        )
         if first.file == second.file:
             self.faults.append(replace(second, cause=f"is given twice, first on line {first.line}"))
             self.spoilt.add(later[0].name)
@@ -114,7 +118,9 @@ class Assembly:
 
     def _scalar(self, parameter: Parameter) -> float | str | None:
         default, values = self._defaults_and_values(parameter.name)
-        entries = self._last([part for part in values if part.values.tokens != [NO_VALUE]]) or default
+        entries = (
+            self._last([part for part in values if part.values.tokens != [NO_VALUE]]) or default
+        )
         if entries is None:
             return None
         if parameter.choices:
@@ -151,12 +157,17 @@ class Assembly:
         strangers: dict[str, int] = {}
         for row in np.flatnonzero(index < 0).tolist():
             token = tokens[row]
-            if token not in known and (found := identities.get(identity(unquoted(token)))) is not None:
+            if (
+                token not in known
+                and (found := identities.get(identity(unquoted(token)))) is not None
+            ):
                 known[token] = found
             index[row] = known.get(token, -1)
             if index[row] < 0:
                 strangers.setdefault(token, row)
-        causes = {row: _UNKNOWN[axis].format(token, len(labels)) for token, row in strangers.items()}
+        causes = {
+            row: _UNKNOWN[axis].format(token, len(labels)) for token, row in strangers.items()
+        }
         if axis in schema.SETS:
             for row in list(causes)[:FAULTS_SHOWN]:
                 causes[row] += suggestion(unquoted(tokens[row]), labels)
@@ -189,7 +200,9 @@ class Assembly:
         superseded = np.flatnonzero(np.diff(cells[order]) == 0)
         if superseded.size:
             rows = [(entries, row) for entries, part in placed for row in range(len(part))]
-            pairs = list(zip(order[superseded].tolist(), order[superseded + 1].tolist(), strict=True))
+            pairs = list(
+                zip(order[superseded].tolist(), order[superseded + 1].tolist(), strict=True)
+            )
             twice = [(a, b) for a, b in pairs if _file(rows[a][0]) == _file(rows[b][0])]
             changed = [(a, b) for a, b in pairs if values[a] != values[b]]
             for a, b in twice[:FAULTS_SHOWN] or changed[:1]:

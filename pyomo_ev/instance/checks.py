@@ -80,13 +80,15 @@ class Inspection:
 
     def labels(self, axes: Sequence[str], cell: int) -> tuple[str, ...]:
         index = np.unravel_index(cell, [len(self.axes[axis]) for axis in axes])
-        return tuple(self.axes[axis][i] for axis, i in zip(axes, index, strict=True))
+        return tuple(self.axes[axis][int(i)] for axis, i in zip(axes, index, strict=True))
 
     def _fault(self, name: str, cause: str, index: tuple[str, ...] = ()) -> None:
         self.faults.append(Fault(cause, name, index=index))
         self.spoilt.add(name)
 
-    def _faults_at(self, name: str, cells: Array, cause: Callable[[int], str], axes: int = 9) -> None:
+    def _faults_at(
+        self, name: str, cells: Array, cause: Callable[[int], str], axes: int = 9
+    ) -> None:
         """A fault at each of `cells`, which index the parameter's first `axes` axes."""
         for n, cell in enumerate(cells[:FAULTS_SHOWN]):
             more = len(cells) - FAULTS_SHOWN if n == FAULTS_SHOWN - 1 else 0
@@ -106,7 +108,9 @@ class Inspection:
         if name == REGIONS and not labels:
             return self._fault(name, "is required, and must list at least one region")
         if len(labels) > schema.MAX_LABELS:
-            return self._fault(name, f"has {len(labels):,} labels; the limit is {schema.MAX_LABELS:,}")
+            return self._fault(
+                name, f"has {len(labels):,} labels; the limit is {schema.MAX_LABELS:,}"
+            )
         for _, cause in list(label_faults(labels))[:FAULTS_SHOWN]:
             self._fault(name, cause)
         if name not in self.spoilt:
@@ -136,7 +140,9 @@ class Inspection:
             self._fault("format_version", cause + ": upgrade pyomo-ev")
         cells = self.values.get("horizon", 0) * len(self.axes.get(REGIONS, ()))
         if cells > schema.MAX_CELLS:
-            self._fault("horizon", f"steps × regions is {cells:,}; the limit is {schema.MAX_CELLS:,}")
+            self._fault(
+                "horizon", f"steps × regions is {cells:,}; the limit is {schema.MAX_CELLS:,}"
+            )
         elif (entries := cells * len(self.axes.get(SCENARIOS, ()))) > schema.MAX_ENTRIES:
             limit = f"the limit is {schema.MAX_ENTRIES:,}"
             self._fault(SCENARIOS, f"scenarios × steps × regions is {entries:,}; {limit}")
@@ -176,7 +182,9 @@ class Inspection:
         low, high = self.values[low_name].values, self.values[high_name].values
         wrong = np.flatnonzero(low > high)
         self._faults_at(
-            low_name, wrong, lambda n: f"is {low[wrong[n]]:g}, above {high_name} ({high[wrong[n]]:g})"
+            low_name,
+            wrong,
+            lambda n: f"is {low[wrong[n]]:g}, above {high_name} ({high[wrong[n]]:g})",
         )
 
     def _check_probability(self, name: str) -> None:
@@ -204,13 +212,18 @@ class Inspection:
     def _check_transitions(self, *names: str) -> None:
         regions, steps = len(self.axes[REGIONS]), len(self.axes[STEPS])
         tables = [self.values[name] for name in names]
-        totals = np.sum([np.bincount(t.cells // regions, t.values, steps * regions) for t in tables], 0)
+        totals = np.sum(
+            [np.bincount(t.cells // regions, t.values, steps * regions) for t in tables], 0
+        )
         wrong = np.flatnonzero(np.abs(totals[:-regions] - 1) > SUM_TOLERANCE * (1 + 1e-9))
         others = " and ".join(names[1:])
         if wrong.size and not totals.any():
             return self._fault(names[0], f"is required, with {others}, where horizon is above 1")
         self._faults_at(
-            names[0], wrong, lambda n: f"with {others}, sums to {totals[wrong[n]]:.6g}, not 1", axes=2
+            names[0],
+            wrong,
+            lambda n: f"with {others}, sums to {totals[wrong[n]]:.6g}, not 1",
+            axes=2,
         )
 
     def _fold_triangles(self, name: str) -> None:
@@ -225,8 +238,10 @@ class Inspection:
         self._faults_at(
             name,
             table.cells[wrong],
-            lambda n: f"is {values[wrong[n]]:.9g}, but its mirror entry is {mirror[wrong[n]]:.9g}: "
-            "a covariance is symmetric",
+            lambda n: (
+                f"is {values[wrong[n]]:.9g}, but its mirror entry is {mirror[wrong[n]]:.9g}: "
+                "a covariance is symmetric"
+            ),
         )
         means = np.bincount(twin, values) / np.bincount(twin)
         self.values[name] = Table(table.shape, cells, means).where(means != 0)

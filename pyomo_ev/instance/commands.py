@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from pyomo_ev.errors import Fault, InputError, suggestion
-from pyomo_ev.instance.syntax import Statement
+from pyomo_ev.instance.syntax import PUNCTUATION, Statement
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,8 @@ class Parser:
                 template = self._slice(len(template))
             elif token in (":", "(tr)") and template:
                 yield self._matrix(name, template)
+            elif token in PUNCTUATION:
+                raise self._unexpected()
             else:
                 *keys, values = self._rows(template.count(None) + 1, single=None not in template)
                 yield Entries(name, self.statement, self._fill(template, keys, values), values)
@@ -158,7 +160,9 @@ class Parser:
 
     def _fill(self, template: list[int | None], free: list[Column], values: Column) -> list[Column]:
         rest = iter(free)
-        return [next(rest) if n is None else self._column([n] * len(values.tokens)) for n in template]
+        return [
+            next(rest) if n is None else self._column([n] * len(values.tokens)) for n in template
+        ]
 
     def _rows(self, width: int, single: bool = False) -> list[Column]:
         """The next run of plain tokens, as `width` columns."""
@@ -170,7 +174,8 @@ class Parser:
         if len(run) % width:
             raise self._ragged(run, width)
         return [
-            Column(self.tokens[run.start + n : run.stop : width], run[n::width]) for n in range(width)
+            Column(self.tokens[run.start + n : run.stop : width], run[n::width])
+            for n in range(width)
         ]
 
     def _ragged(self, run: range, width: int) -> InputError:
@@ -246,7 +251,11 @@ class Parser:
         before, token, after = [*self.tokens[self.at - 1 : self.at + 2], ""][:3]
         if token != ",":
             return self._error(f"unexpected {token}: a label that holds it needs quotes")
-        if before[-1].isdigit() and f"{before},{after}" in self.statement.text and after[:1].isdigit():
+        if (
+            before[-1].isdigit()
+            and f"{before},{after}" in self.statement.text
+            and after[:1].isdigit()
+        ):
             return self._error(
                 f"{before},{after} holds a comma: write decimals with a point, thousands without "
                 "a separator, and spaces between items"

@@ -80,11 +80,13 @@ def factorise(upper: Table) -> tuple[Root, Root]:
             scaled = (vectors * np.sqrt(np.abs(eigenvalues))).T
             noise = len(block) * np.finfo(float).eps * np.abs(eigenvalues).max()
             # QR makes the root triangular, which halves its nonzeros.
-            roots.append(Root.from_dense(np.linalg.qr(scaled[eigenvalues > noise], "r"), cells))
+            roots.append(Root.from_dense(np.linalg.qr(scaled[eigenvalues > noise]).R, cells))
             repairs.append(Root.from_dense(scaled[eigenvalues < -noise], cells))
             lowest = min(lowest, (eigenvalues[0], cells[np.abs(vectors[:, 0]).argmax()]))
     if lowest[0] < 0:
-        largest = max([values[alone].max(initial=0), *(np.linalg.eigvalsh(b)[-1] for _, b in blocks)])
+        largest = max(
+            [values[alone].max(initial=0), *(np.linalg.eigvalsh(b)[-1] for _, b in blocks)]
+        )
         if lowest[0] < -ROUNDING * largest:
             raise NotACovarianceError(
                 f"is not positive semidefinite: it has the eigenvalue {lowest[0]:.4g} "
@@ -105,7 +107,9 @@ def _groups(rows: Array, columns: Array, size: int) -> Array:
     return group
 
 
-def _blocks(group: Array, rows: Array, columns: Array, values: Array) -> Iterator[tuple[Array, Array]]:
+def _blocks(
+    group: Array, rows: Array, columns: Array, values: Array
+) -> Iterator[tuple[Array, Array]]:
     """Each group's cells, and its dense symmetric matrix."""
     if not rows.size:
         return

@@ -1,5 +1,7 @@
 """Seeded synthetic instances, at any size."""
 
+from typing import Any
+
 import numpy as np
 
 from pyomo_ev.errors import Fault, InputError
@@ -34,8 +36,10 @@ def generate(regions: int, horizon: int = 2, seed: int = 0) -> Instance:
     supply = np.round(ports / 3 * random.uniform(0.8, 1.2, (horizon, regions)), 2)
     city_ratio = np.broadcast_to(demand.sum(axis=1, keepdims=True) / vacant.sum(), demand.shape)
 
-    transitions = {}
-    for names, shares in zip(schema.TRANSITION_GROUPS, ([0.45, 0.43, 0.12], [0.55, 0.45]), strict=True):
+    transitions: dict[str, Any] = {}
+    for names, shares in zip(
+        schema.TRANSITION_GROUPS, ([0.45, 0.43, 0.12], [0.55, 0.45]), strict=True
+    ):
         reach = slice(_DESTINATIONS)
         pull = size[near[:, reach]] * np.exp(-length[:, reach] / _SPACING_KM)
         pull = pull * random.uniform(0.7, 1.3, (horizon - 1, *pull.shape))
@@ -45,9 +49,9 @@ def generate(regions: int, horizon: int = 2, seed: int = 0) -> Instance:
             shape = (horizon, regions, regions)
             transitions[name] = Table.from_entries(shape, (step, i, near[i, n]), values)
 
-    note = f"Synthetic: pyomo-ev generate instance --regions {regions} --horizon {horizon} --seed {seed}"
+    arguments = f"--regions {regions} --horizon {horizon} --seed {seed}"
     return Instance(
-        origin=Origin(notes=note),
+        origin=Origin(notes=f"Synthetic: pyomo-ev generate instance {arguments}"),
         REGIONS=[f"R{n + 1}" for n in range(regions)],
         horizon=horizon,
         distance=Table.from_entries(
@@ -93,7 +97,7 @@ def _nearest(position: Array, count: int) -> tuple[Array, Array]:
     return np.concatenate(near), np.concatenate(length)
 
 
-def _uncertainty(subject: str, mean: Array, random: np.random.Generator) -> dict[str, object]:
+def _uncertainty(subject: str, mean: Array, random: np.random.Generator) -> dict[str, Any]:
     """Poisson noise in each cell, and a few shocks that the whole city shares."""
     k, i = np.indices(mean.shape).reshape(2, -1)
     loadings = mean[..., None] * random.normal(0.03, 0.04, (*mean.shape, _FACTORS))

@@ -80,7 +80,9 @@ class Instance:
 
     def replace(self, **changes: Any) -> "Instance":
         """A checked copy with some values changed. None restores a default."""
-        return Instance(**{"extras": self.extras, "origin": self.origin, **self._values, **changes})
+        # A table that was never given should not hold on to its shape.
+        kept = {n: v for n, v in self._values.items() if not isinstance(v, Table) or v.cells.size}
+        return Instance(**{"extras": self.extras, "origin": self.origin, **kept, **changes})
 
     def __getattr__(self, name: str) -> Any:
         if name not in PARAMETERS and name not in schema.SETS:
@@ -152,7 +154,9 @@ class Instance:
 
     def radius(self, subject: str) -> float:
         """ρ = √min(γ₁, γ₂) of `demand` or `supply`: how far its mean may lie from the forecast."""
-        return math.sqrt(min(getattr(self, f"{subject}_gamma1"), getattr(self, f"{subject}_gamma2")))
+        return math.sqrt(
+            min(getattr(self, f"{subject}_gamma1"), getattr(self, f"{subject}_gamma2"))
+        )
 
     def root(self, subject: str) -> Root:
         """R with RᵀR = Σ, the covariance of `demand` or `supply`."""

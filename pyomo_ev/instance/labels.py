@@ -8,7 +8,9 @@ from collections.abc import Iterator, Sequence
 NUMBER = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_.+-]*")
 _KEYWORDS = {"data", "end", "load", "store", "include", "namespace", "set", "param", "table"}
-_BOOLEANS = {spell(str(flag)): flag for flag in (True, False) for spell in (str, str.lower, str.upper)}
+_BOOLEANS = {
+    spell(str(flag)): flag for flag in (True, False) for spell in (str, str.lower, str.upper)
+}
 _PUNCTUATION = {".", "*", ":", ":=", "(tr)"}
 
 

@@ -42,8 +42,12 @@ def locate(name: PathLike) -> Path:
     if stem in bundled():
         return bundled()[stem]
     beside = Path(name).parent
-    nearby = [str(beside / path.name) for path in beside.glob("*.dat")] if os.path.isdir(beside) else []
-    raise InputError(Fault("no such file" + suggestion(str(name), [*nearby, *bundled()]), file=str(name)))
+    nearby = (
+        [str(beside / path.name) for path in beside.glob("*.dat")] if os.path.isdir(beside) else []
+    )
+    raise InputError(
+        Fault("no such file" + suggestion(str(name), [*nearby, *bundled()]), file=str(name))
+    )
 
 
 def read(
@@ -65,7 +69,9 @@ class _Reading:
         self.hashes: dict[str, str] = {}
         self.notes: list[str] = []
         self.sets = dict.fromkeys(SETS, 1) | dict(own.sets)
-        self.dimensions = {name: len(p.axes) for name, p in PARAMETERS.items()} | dict(own.parameters)
+        self.dimensions = {name: len(p.axes) for name, p in PARAMETERS.items()} | dict(
+            own.parameters
+        )
 
     def take_file(self, path: Path, includers: tuple[Path, ...]) -> None:
         source, faults = Source(path), self.assembly.faults
@@ -100,7 +106,9 @@ class _Reading:
                 given.add(entries.name)
         except InputError as error:
             self.assembly.faults += error.faults
-            self.assembly.spoilt.update(parser.names, {*statement.tokens[:12]} & self.dimensions.keys())
+            self.assembly.spoilt.update(
+                parser.names, {*statement.tokens[:12]} & self.dimensions.keys()
+            )
         else:
             # What a misspelt column was meant to be should not be reported as missing too.
             if given:

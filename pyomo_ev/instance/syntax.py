@@ -109,9 +109,8 @@ class Source:
                 cause = f"the {'quote' if is_quote else 'comment'} that opens here is never closed"
                 raise InputError(*faults, Fault(cause, file=self.file, line=at))
             pieces.append(found if is_quote else " " + "\n" * found.count("\n"))
-        *whole, last = [*self._split("".join(pieces) + self.text[start:], line, faults)] or [None]
-        yield from filter(None, whole)
-        if last:
+        unfinished = list(self._split("".join(pieces) + self.text[start:], line, faults))
+        for last in unfinished[-1:]:
             cause = "the file ends inside this command: it is cut short, or a semicolon is missing"
             raise InputError(*faults, last.fault(len(last.tokens), last.subject, cause))
 

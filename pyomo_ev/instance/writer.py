@@ -52,11 +52,11 @@ def _scalars(instance: Instance) -> Iterator[str]:
 def _entries(instance: Instance, parameter: Parameter, axes: dict[str, list[str]]) -> str:
     name, table = parameter.name, instance.table(parameter.name)
     # Stock Pyomo mangles some quoted labels in a matrix's header, so those get a list.
-    if name == "distance" and _share_given(instance, parameter) > 0.3:
-        if all(map(is_bare, instance.REGIONS)):
-            rows = zip(instance.REGIONS, map(_numbers, instance.distance), strict=True)
-            head = f"param distance : {' '.join(instance.REGIONS)}"
-            return _command(head, ((label, *row) for label, row in rows))
+    is_matrix = name == "distance" and _share_given(instance, parameter) > 0.3
+    if is_matrix and all(map(is_bare, instance.REGIONS)):
+        rows = zip(instance.REGIONS, map(_numbers, instance.distance), strict=True)
+        head = f"param distance : {' '.join(instance.REGIONS)}"
+        return _command(head, ((label, *row) for label, row in rows))
     keys = [
         [axes[axis][n] for n in index.tolist()]
         for axis, index in zip(parameter.axes, table.index, strict=True)
@@ -67,7 +67,9 @@ def _entries(instance: Instance, parameter: Parameter, axes: dict[str, list[str]
 def _extra(name: str, extra: Extra) -> str:
     rows = [[quoted(token) for token in row] for row in extra.rows]
     if extra.is_set:
-        return _command(f"set {name}", (row if len(row) == 1 else [f"({','.join(row)})"] for row in rows))
+        return _command(
+            f"set {name}", (row if len(row) == 1 else [f"({','.join(row)})"] for row in rows)
+        )
     default = "" if extra.default is None else f" default {quoted(extra.default)}"
     return _command(f"param {name}{default}", rows) if rows or default else ""
 

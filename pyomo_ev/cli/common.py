@@ -1,0 +1,102 @@
+"""What the commands share: their report, their exit statuses and their kinds of argument."""
+
+import argparse
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NoReturn
+
+from pyomo_ev.errors import InputError
+
+Commands = Any  # argparse keeps the class of `add_subparsers` private
+
+
+class Exit(IntEnum):
+    DONE = 0
+    DISAGREEMENT = 1
+    BAD_INPUT = 2
+    INFEASIBLE = 3
+    SOLVER = 4
+    INTERRUPTED = 130
+
+
+@dataclass(frozen=True)
+class Report:
+    """`document` is printed with --json, and `text` without. The rest goes to standard error."""
+
+    document: dict[str, Any]
+    text: str = ""
+    exit: Exit = Exit.DONE
+    warnings: Sequence[str] = ()
+    errors: Sequence[str] = ()
+
+
+class Parser(argparse.ArgumentParser):
+    """Raises usage errors, so that --json can report them. Takes no abbreviations of options,
+    which a later option could make ambiguous."""
+
+    def __init__(self, **settings: Any) -> None:
+        super().__init__(allow_abbrev=False, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def add_command(
+    commands: Commands, name: str, run: Callable[[argparse.Namespace], Report]
+) -> argparse.ArgumentParser:
+    """A command that the docstring of `run` describes."""
+    summary = (run.__doc__ or "").splitlines() or [""]
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name, help=summary[0], description=run.__doc__
+    )
+    parser.add_argument(
+        "--json", action="store_true", help="print one JSON document instead of text"
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def positive(text: str) -> float:
+    try:
+        if 0 < float(text) < math.inf:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"must be a number above 0, not {text}")
+
+
+def whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and least <= int(text) < 2**63):
+            raise argparse.ArgumentTypeError(
+                f"must be a whole number of at least {least}, not {text}"
+            )
+        return int(text)
+
+    return parse
+
+
+def assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not equals or not name.strip():
+        raise argparse.ArgumentTypeError(f"must be NAME=VALUE, not {text}")
+    return name.strip(), value.strip()
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=assignment,
+        metavar="NAME=VALUE",
+        help="give a parameter this value, in all its entries; `none` restores its default",
+    )
+
+
+def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
+    from pyomo_ev.instance.assembly import scalar_from_text
+
+    return {name: scalar_from_text(name, text) for name, text in arguments.set}

@@ -1,0 +1,64 @@
+"""What arrivals do at the stations: they queue for ports, and make idle ports less scarce."""
+
+import numpy as np
+from pyomo.core import BuildAction, Constraint, NonNegativeReals, Param, Set, Var
+from pyomo.core import Expression as NamedExpression
+
+from pyomo_ev.components.data import Expression, Label, Model, regions_at, total
+from pyomo_ev.components.outlook import margin
+from pyomo_ev.components.units import cars, measure_in, usual_arrivals, usual_scarcity
+from pyomo_ev.solvers.cones import power_cone
+
+
+def count_queues(model: Model) -> None:
+    """Where q > 0, price the cars that find no free port. This is not in the paper."""
+    model.QUEUES = Set(dimen=1, initialize=lambda m: m.STATIONS if m.instance.queue_penalty else [])
+    model.station_cars = Var(model.STEPS, model.QUEUES, doc="B")
+    model.waiting = Var(model.STEPS, model.QUEUES, within=NonNegativeReals)
+    measure_in(model, cars, "station_cars", "waiting")
+    model.start_from_present_queues = BuildAction(
+        model.QUEUES, rule=lambda m, j: m.station_cars[1, j].fix(m.at_station[j])
+    )
+    model.count_waiting_cars = Constraint(model.STEPS, model.QUEUES, rule=count_waiting_cars)
+    model.advance_station_cars = Constraint(
+        model.EARLIER_STEPS, model.QUEUES, rule=advance_station_cars
+    )
+    model.queue_cost = NamedExpression(rule=lambda m: m.queue_penalty * total(m.waiting.values()))
+
+
+def count_waiting_cars(m: Model, k: int, j: Label) -> Expression:
+    """waiting[k,j] ≥ B[k,j] + A[k,j] − ports[j]"""
+    return m.waiting[k, j] >= m.station_cars[k, j] + m.arrivals[k, j] - m.ports[j]
+
+
+def advance_station_cars(m: Model, k: int, j: Label) -> Expression:
+    """B[k+1,j] = B[k,j] + A[k,j] − c_plan[k,j]"""
+    return (
+        m.station_cars[k + 1, j] == m.station_cars[k, j] + m.arrivals[k, j] - m.planned_supply[k, j]
+    )
+
+
+def bound_scarcity(model: Model) -> None:
+    """Z[k,j] ≥ (A[k,j] + ε)^(−a)  (14)
+
+    A Z that costs nothing would be unbounded above, so only PRICED cells have one.
+    """
+    model.PRICED = Set(dimen=2, initialize=_priced_cells)
+    model.scarcity = Var(model.PRICED, within=NonNegativeReals, initialize=1, doc="Z")
+    measure_in(model, usual_scarcity, "scarcity")
+    model.usual_arrivals = Param(initialize=usual_arrivals)
+    model.bound_scarcity = Constraint(model.PRICED, rule=_scarcity_cone)
+
+
+def _priced_cells(m: Model) -> list[tuple[int, Label]]:
+    data = m.instance
+    highest = m.outlook.mean_supply + (margin(data, "supply") if m.program == "robust" else 0)
+    steps, regions = np.nonzero(data.theta * highest * data.ports)
+    return list(zip((steps + 1).tolist(), regions_at(m, regions), strict=True))
+
+
+def _scarcity_cone(m: Model, k: int, j: Label) -> Expression:
+    # In units of the usual arrivals, the members stay near 1, as a tower of cones needs.
+    usual, a = m.usual_arrivals.value, m.instance.exponent
+    arrivals = 1 / usual * m.arrivals[k, j] + m.instance.arrival_offset / usual
+    return power_cone(usual ** float(a) * m.scarcity[k, j], arrivals, 1, 1 / (1 + a))

@@ -1,0 +1,58 @@
+"""Sparse views of an instance in the model's own labels, so that no rule scans all regions."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from pyomo_ev.components.data import Expression, Label, Model, regions_at, total, weighted_sum
+from pyomo_ev.instance.instance import Arcs
+
+
+class Network:
+    """The arcs of one kind of car."""
+
+    def __init__(self, m: Model, arcs: Arcs) -> None:
+        self.arcs = list(
+            zip(regions_at(m, arcs.origin), regions_at(m, arcs.destination), strict=True)
+        )
+        self.lengths: list[float] = arcs.length.tolist()
+        self.destinations: dict[Label, list[Label]] = defaultdict(list)
+        self.origins: dict[Label, list[Label]] = defaultdict(list)
+        for i, j in self.arcs:
+            self.destinations[i].append(j)
+            self.origins[j].append(i)
+
+    def leaving(self, flow: Any, k: int, i: Label) -> Expression:
+        """Σⱼ flow[k,i,j]."""
+        return total(flow[k, i, j] for j in self.destinations[i])
+
+    def entering(self, flow: Any, k: int, j: Label) -> Expression:
+        """Σᵢ flow[k,i,j]."""
+        return total(flow[k, i, j] for i in self.origins[j])
+
+    def driven(self, flow: Any, k: int, weight: float) -> Expression:
+        """weight · Σᵢⱼ w[i,j] flow[k,i,j]."""
+        costs = [weight * length for length in self.lengths]
+        return weighted_sum(costs, (flow[k, i, j] for i, j in self.arcs))
+
+
+class Transition:
+    """One transition matrix, by column."""
+
+    def __init__(self, m: Model, name: str) -> None:
+        table = m.instance.table(name)
+        step, origin, destination = table.index
+        column = step * len(m.REGIONS) + destination
+        order = np.argsort(column, kind="stable")
+        ends = np.searchsorted(column[order], np.arange(len(m.STEPS) * len(m.REGIONS) + 1)).tolist()
+        origins, shares = regions_at(m, origin[order]), table.values[order].tolist()
+        self._columns = {
+            cell: (origins[start:end], shares[start:end])
+            for cell, start, end in zip(m.STEPS * m.REGIONS, ends, ends[1:], strict=False)
+        }
+
+    def carry(self, cars: Any, k: int, j: Label) -> Expression:
+        """Σᵢ P[k,i,j] cars[k,i]."""
+        origins, shares = self._columns[k, j]
+        return weighted_sum(shares, (cars[k, i] for i in origins))

@@ -1,0 +1,42 @@
+"""What a formulation decides, as plain arrays."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_ev.instance.table import Array
+
+
+class Flows(NamedTuple):
+    """Cars sent, by position of step and region. Zeros are left out."""
+
+    step: Array
+    origin: Array
+    destination: Array
+    vehicles: Array
+
+    def where(self, keep: Array) -> "Flows":
+        return Flows(*(column[keep] for column in self))
+
+    def leaving(self, shape: tuple[int, ...]) -> Array:
+        """The cars that leave each region at each step."""
+        return self._totals(self.origin, shape)
+
+    def entering(self, shape: tuple[int, ...]) -> Array:
+        """The cars that enter each region at each step."""
+        return self._totals(self.destination, shape)
+
+    def _totals(self, region: Array, shape: tuple[int, ...]) -> Array:
+        totals = np.zeros(shape)
+        np.add.at(totals, (self.step, region), self.vehicles)
+        return totals
+
+
+@dataclass(frozen=True)
+class Decision:
+    """x, y and Z. Z is NaN where the model has none."""
+
+    vacant: Flows
+    low_battery: Flows
+    scarcity: Array

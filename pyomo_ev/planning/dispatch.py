@@ -1,0 +1,166 @@
+"""Round the first step of a plan to whole vehicles, as a minimum-cost network flow.
+
+Each region supplies its whole cars, along the arcs that the plan uses or by keeping them. Every
+arc and every region's total must land on the whole number just below or just above the plan's,
+and the choice is priced with the step's own costs. A network's vertices are whole, so one
+linear program does it.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+
+from pyomo_ev.instance import Instance
+from pyomo_ev.instance.table import Array
+from pyomo_ev.planning.decision import Decision, Flows
+from pyomo_ev.planning.verifier import Audit, Expectations, arc_lengths, scarcity_bound
+
+_WHOLE = 1e-6  # a count this near a whole number is that number
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """Whole cars to send now, and what they change beside the fractional plan's first step."""
+
+    vacant: Flows
+    low_battery: Flows
+    available: Array
+    arrivals: Array
+    extra_cost: dict[str, float]
+    largest_shift: float  # in any region's available cars or arrivals
+    cars_outside_band: float  # in a hard band, the most by which any region now misses it
+
+
+def round_first_step(data: Instance, decision: Decision, audit: Audit, robust: bool) -> Dispatch:
+    expected, regions = Expectations(data, robust), np.arange(len(data.REGIONS))
+    shape = (1, len(regions))
+    # A fleet state may hold parts of cars, as an average does. They stay where they are.
+    parts = (data.vacant - _whole_cars(data.vacant)).round(6)
+    x, y = (flows.where(flows.step == 0) for flows in (decision.vacant, decision.low_battery))
+
+    def outside_band(available: Array) -> Array:
+        idle, short = expected.outside_band(available)
+        if data.band_penalty is None:
+            idle, short = idle / np.where(idle > 0, data.ratio_low, 1), short / data.ratio_high
+        return np.asarray(idle[0] + short[0])
+
+    def station_costs(arrivals: Array) -> dict[str, Array]:
+        price = data.theta * audit.worst_supply[0].clip(0)
+        # With ε = 0 an empty station costs without bound: count it as almost empty.
+        scarcity = scarcity_bound(data, np.maximum(arrivals, 1e-3 - data.arrival_offset))
+        waiting = (data.at_station + arrivals - data.ports).clip(0) * (data.ports > 0)
+        return {"utilisation": price * scarcity, "queue": data.queue_penalty * waiting}
+
+    # Nothing prices a hard band, so leaving it is made dearer than any drive.
+    band_price = data.band_penalty or 100 * (1 + data.vacant_arcs.length.max(initial=0))
+    staying = (data.vacant - x.leaving(shape)[0]).clip(0)
+    x_arcs = _joined(x, Flows(0 * regions, regions, regions, staying))
+    x_whole = _round(
+        x_arcs,
+        np.where(x_arcs.origin == x_arcs.destination, 0, arc_lengths(data, x_arcs)),
+        _whole_cars(data.vacant),
+        audit.available[0] - parts,
+        lambda cars: band_price * outside_band(cars + parts),
+    )
+    available = x_whole.entering(shape)[0] + parts
+    x_whole = x_whole.where(x_whole.origin != x_whole.destination)
+
+    y_arcs = _joined(y, _nearest_stations(data))
+    y_whole = _round(
+        y_arcs,
+        data.beta * arc_lengths(data, y_arcs),
+        _whole_cars(data.low_battery) * ~data.stranded,
+        y.entering(shape)[0],
+        lambda cars: np.sum(list(station_costs(cars).values()), axis=0),
+    )
+    arrivals = y_whole.entering(shape)[0]
+
+    def costs(x: Flows, y: Flows, available: Array, arrivals: Array) -> dict[str, float]:
+        return {
+            "distance": arc_lengths(data, x) @ x.vehicles
+            + data.beta * arc_lengths(data, y) @ y.vehicles,
+            "band": (data.band_penalty or 0) * outside_band(available).sum(),
+            **{name: cost.sum() for name, cost in station_costs(arrivals).items()},
+        }
+
+    before = costs(x, y, audit.available[0], audit.arrivals[0])
+    after = costs(x_whole, y_whole, available, arrivals)
+    shifts = np.abs([available - audit.available[0], arrivals - y.entering(shape)[0]])
+    return Dispatch(
+        x_whole,
+        y_whole,
+        available,
+        arrivals,
+        {name: float(after[name] - before[name]) for name in audit.terms},
+        float(shifts.max()),
+        0.0 if data.band_penalty else float(outside_band(available).max()),
+    )
+
+
+def _whole_cars(cars: Array) -> Array:
+    return np.floor(cars + _WHOLE)
+
+
+def _nearest_stations(data: Instance) -> Flows:
+    """An empty flow to each region's nearest station, so that every car has somewhere to go."""
+    own = np.flatnonzero((data.ports > 0) & (data.stay_distance < data.max_low_distance))
+    origin, destination, length = (
+        np.append(column, stay)
+        for column, stay in zip(
+            data.charging_arcs, (own, own, data.stay_distance[own]), strict=True
+        )
+    )
+    order = np.lexsort((length, origin))
+    first = order[np.unique(origin[order], return_index=True)[1]]
+    return Flows(0 * first, origin[first], destination[first], np.zeros(len(first)))
+
+
+def _joined(first: Flows, second: Flows) -> Flows:
+    _, origin, destination, vehicles = map(np.concatenate, zip(first, second, strict=True))
+    (origin, destination), arc = np.unique([origin, destination], axis=1, return_inverse=True)
+    return Flows(0 * origin, origin, destination, np.bincount(arc.ravel(), vehicles).astype(float))
+
+
+def _round(
+    plan: Flows, cost: Array, supply: Array, target: Array, region_cost: Callable[[Array], Array]
+) -> Flows:
+    """Whole flows that send `supply`, near the plan on each arc and near `target` in each region.
+
+    Each arc and each region is three parallel pieces: up to the floor, up to the ceiling, and
+    beyond. The outer two are priced so that they are a last resort, which is needed only where
+    the plan moves parts of cars, or cars that do not exist.
+    """
+    arcs, regions = len(cost), len(supply)
+    planned = np.append(plan.vehicles, target).clip(0)
+    floor, ceiling = _whole_cars(planned), np.ceil(planned - _WHOLE).clip(0)
+    price = np.append(cost, region_cost(ceiling[arcs:]) - region_cost(floor[arcs:]))
+    price = price / (np.abs(price).max() or 1)
+    # No cycle passes more than 4 × regions pieces, and a region counts for more than its arcs.
+    last_resort = np.repeat([4.0 * regions, 40.0 * regions], [arcs, regions])
+
+    # Rows: each region's supply, then its receipts. An arc is in one of each; a total in one.
+    index = np.append(
+        np.column_stack([plan.origin, regions + plan.destination]), regions + np.arange(regions)
+    )
+    counts = np.tile(np.repeat([2, 1], [arcs, regions]), 3)
+    program = highspy.HighsLp()
+    program.num_col_, program.num_row_ = len(counts), 2 * regions
+    program.col_cost_ = np.concatenate([price - last_resort, price, price + last_resort])
+    program.col_lower_ = np.zeros(len(counts))
+    program.col_upper_ = np.concatenate([floor, ceiling - floor, np.full(len(floor), np.inf)])
+    program.row_lower_ = program.row_upper_ = np.append(supply, np.zeros(regions))
+    program.a_matrix_.start_ = np.append(0, np.cumsum(counts))
+    program.a_matrix_.index_ = np.tile(index, 3)
+    program.a_matrix_.value_ = np.tile(np.repeat([1.0, -1.0], [2 * arcs, regions]), 3)
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("solver", "simplex")
+    solver.passModel(program)
+    solver.run()
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise RuntimeError(f"rounding failed: {solver.getModelStatus()}")
+    pieces = np.reshape(solver.getSolution().col_value, (3, -1))
+    whole = plan._replace(vehicles=np.rint(pieces.sum(axis=0)[:arcs]).astype(np.int64))
+    return whole.where(whole.vehicles > 0)

@@ -1,0 +1,199 @@
+"""A formulation is a Python file that defines `model`, a Pyomo AbstractModel."""
+
+import logging
+import runpy
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyomo.core import AbstractModel, Param, Set
+
+from pyomo_ev.components.data import Model, instance_data
+from pyomo_ev.errors import Fault, InputError, suggestion
+from pyomo_ev.files import PathLike
+from pyomo_ev.instance import Instance, schema
+from pyomo_ev.instance.instance import Arcs, Extra
+from pyomo_ev.instance.labels import identity, stock_value
+from pyomo_ev.instance.reader import Declarations
+from pyomo_ev.instance.table import Array
+from pyomo_ev.planning.decision import Decision, Flows
+from pyomo_ev.planning.verifier import cars_per_region
+
+BUNDLED = ("nominal", "conic")
+TERMS = ("distance", "utilisation", "band", "queue")
+
+_NOISE = 1e-8  # of the fleet per region: an interior-point solver's way of writing no flow
+_REQUIRED = {
+    "given_instance": "declare_data",
+    "attach_outlook": "plan_for_worst_means or plan_for_scenarios",
+    "vacant_flow": "conserve_fleet",
+    "band_high": "keep_ratio_in_band",
+    "scarcity": "bound_scarcity",
+    "total_cost": "minimise_total_cost",
+}
+
+
+@dataclass(frozen=True)
+class Formulation:
+    name: str
+    path: Path
+    model: Model
+
+    @property
+    def is_bundled(self) -> bool:
+        return self.name in BUNDLED
+
+    @property
+    def is_robust(self) -> bool:
+        return bool(self.model.program == "robust")
+
+    @property
+    def declarations(self) -> Declarations:
+        """The sets and parameters that a `.dat` file may give this model beyond the schema."""
+        if self.is_bundled:
+            return Declarations()
+        shared = {name for bundled in BUNDLED for name in load(bundled).model.component_map()}
+        sets, parameters = (
+            {n: c for n, c in self.model.component_map(ctype).items() if n not in shared}
+            for ctype in (Set, Param)
+        )
+        return Declarations(
+            {name: _dimension(own) for name, own in sets.items()},
+            {name: sum(map(_dimension, _axes(own))) for name, own in parameters.items()},
+        )
+
+    def build(self, instance: Instance) -> Model:
+        """The concrete model of an instance."""
+        data = instance_data(instance)
+        if self.is_bundled:
+            return self.model.create_instance(data={None: data})
+        abstract, used = self.model.clone(), {}
+        for name, extra in instance.extras.items():
+            if (component := abstract.component(name)) is not None:
+                data[name], used[name] = _own_data(instance, component, extra), extra
+                if extra.default is not None:
+                    component.set_default(stock_value(extra.default))
+        with _blaming(self.path, used):
+            return abstract.create_instance(data={None: data})
+
+
+def load(name: PathLike) -> Formulation:
+    """A bundled formulation by name, or a user's by path."""
+    if str(name) in BUNDLED:
+        return _bundled(str(name))
+    if not Path(name).is_file():
+        known = f"it is neither a .py file nor one of {', '.join(BUNDLED)}"
+        raise InputError(f"there is no formulation {name}: {known}{suggestion(str(name), BUNDLED)}")
+    return _from_file(str(name), Path(name))
+
+
+def decision_of(model: Model) -> Decision:
+    """The x, y and Z that a solved model holds."""
+    data = model.instance
+    scarcity = np.full(data.supply.shape, np.nan)
+    for (k, j), variable in model.scarcity.items():
+        scarcity[k - 1, model.REGIONS.ord(j) - 1] = variable.value
+
+    def flows(variable: Any, arcs: Arcs) -> Flows:
+        values = values_of(variable).reshape(data.horizon, -1)
+        step, arc = np.nonzero(np.abs(values) > _NOISE * cars_per_region(data))
+        return Flows(step, arcs.origin[arc], arcs.destination[arc], values[step, arc])
+
+    vacant = flows(model.vacant_flow, data.vacant_arcs)
+    return Decision(vacant, flows(model.charging_flow, data.charging_arcs), scarcity)
+
+
+def values_of(variable: Any) -> Array:
+    """An indexed variable's values in the order of its index, with 0 for those never used."""
+    return np.array([member.value or 0.0 for member in variable.values()], float)
+
+
+@cache
+def _bundled(name: str) -> Formulation:
+    return _from_file(name, Path(str(files("pyomo_ev.models"))) / f"{name}.py")
+
+
+def _from_file(name: str, path: Path) -> Formulation:
+    with _blaming(path, {}):
+        model = runpy.run_path(str(path)).get("model")
+    if not isinstance(model, AbstractModel):
+        raise InputError(Fault("must define `model`, a Pyomo AbstractModel", file=str(path)))
+    absent = [call for part, call in _REQUIRED.items() if model.component(part) is None]
+    if absent:
+        raise InputError(*(Fault(f"the model lacks {call}", file=str(path)) for call in absent))
+    return Formulation(name, path, model)
+
+
+@contextmanager
+def _blaming(path: Path, extras: dict[str, Extra]) -> Iterator[None]:
+    """Report an error in a user's model as bad input, at the line that caused it."""
+    logger = logging.getLogger("pyomo.core")
+    was_disabled, logger.disabled = logger.disabled, True  # Pyomo logs each error before raising it
+    try:
+        yield
+    except Exception as error:
+        cause = f"{type(error).__name__}: {' '.join(str(error).split())}"
+        lines = [
+            f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)
+        ]
+        line = lines[-1] if lines else getattr(error, "lineno", None)
+        for name, extra in extras.items():
+            if line is None and name in cause:
+                raise InputError(Fault(cause, name, *extra.place)) from error
+        raise InputError(Fault(cause, file=str(path), line=line)) from error
+    finally:
+        logger.disabled = was_disabled
+
+
+def _axes(parameter: Any) -> list[Any]:
+    return list(parameter.index_set().subsets()) if parameter.is_indexed() else []
+
+
+def _dimension(members: Any) -> int:
+    if isinstance(members.dimen, int):
+        return members.dimen
+    parts = list(members.domain.subsets())
+    return sum(map(_dimension, parts)) if len(parts) > 1 else 1
+
+
+def _own_data(instance: Instance, component: Any, extra: Extra) -> dict[Any, Any]:
+    """An extra in Pyomo's format: labels as typed, and all else as stock Pyomo reads it."""
+    labels = {identity(label): label for name in schema.SETS for label in getattr(instance, name)}
+
+    def holds_labels(members: Any) -> list[bool]:
+        parts = list(members.subsets())
+        if len(parts) > 1:
+            return [flag for part in parts for flag in holds_labels(part)]
+        if members.local_name in (
+            *schema.SETS,
+            "STATIONS",
+            "STRANDED",
+            "VACANT_ARCS",
+            "CHARGING_ARCS",
+        ):
+            return [True] * _dimension(members)
+        is_subset = members.ctype is Set and members.domain.parent_block() is not None
+        return holds_labels(members.domain) if is_subset else [False] * _dimension(members)
+
+    flags = [
+        f
+        for axis in ([component] if extra.is_set else _axes(component))
+        for f in holds_labels(axis)
+    ]
+
+    def key(tokens: tuple[str, ...]) -> Any:
+        index = tuple(
+            labels.get(identity(token), token) if is_label else stock_value(token)
+            for token, is_label in zip(tokens, flags, strict=False)
+        )
+        return index if len(index) > 1 else index[0] if index else None
+
+    if extra.is_set:
+        return {None: [key(row) for row in extra.rows]}
+    return {key(row[:-1]): stock_value(row[-1]) for row in extra.rows}

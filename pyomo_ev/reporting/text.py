@@ -1,0 +1,34 @@
+"""Plain tables for a terminal."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+
+def number(value: float | None, decimals: int = 2, sign: str = "-") -> str:
+    return "–" if value is None else f"{round(value, decimals) + 0.0:{sign},.{decimals}f}"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> str:
+    """Rows under a header. `align` has `<` or `>` for each column."""
+    lines = [[str(cell) for cell in row] for row in (header, *rows) if row]
+    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
+
+    def padded(cell: str, width: int, side: str) -> str:
+        gap = " " * (width - _width(cell))
+        return cell + gap if side == "<" else gap + cell
+
+    return "\n".join(
+        ("  " + "  ".join(map(padded, line, widths, align))).rstrip() for line in lines
+    )
+
+
+def _width(text: str) -> int:
+    return sum(
+        2 if unicodedata.east_asian_width(letter) in "WF" else 1
+        for letter in text
+        if not unicodedata.combining(letter)
+    )

@@ -1,0 +1,114 @@
+"""The interface that every solver stands behind."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from importlib import metadata
+from importlib.util import find_spec
+from time import perf_counter
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pyomo_ev.errors import SolverError
+from pyomo_ev.solvers.compiler import Model, compile_model, declared_cones
+from pyomo_ev.solvers.cones import Kind
+from pyomo_ev.solvers.program import Array, Program
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What a caller may ask of any solver. `options` are the solver's own, passed through."""
+
+    time_limit: float | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    log: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve ended. With a point, the model's variables hold it.
+
+    `status` is optimal, inaccurate, infeasible, unbounded, time_limit or error.
+    """
+
+    status: str
+    message: str  # the solver's own word for it
+    iterations: int | None = None
+    seconds: float = 0.0  # inside the solver
+    duals: Mapping[Any, float] = field(default_factory=dict)
+
+    @property
+    def has_point(self) -> bool:
+        return self.status in ("optimal", "inaccurate")
+
+
+class Adapter(ABC):
+    """A solver."""
+
+    name: str
+    module: str  # that must be importable
+    install: str  # the command that installs it
+    cones: ClassVar[frozenset[Kind]] = frozenset(Kind)
+
+    def missing(self) -> str | None:
+        """Why the solver cannot run here, and what to do about it. None if it can."""
+        return None if find_spec(self.module) else f"{self.name} is not installed: {self.install}"
+
+    def version(self) -> str | None:
+        try:
+            return metadata.version(self.module)
+        except metadata.PackageNotFoundError:
+            return None
+
+    def solve(self, model: Model, settings: Settings | None = None) -> Outcome:
+        """Solve a concrete model in place. SolverError if that cannot even be tried."""
+        if reason := self.missing():
+            raise SolverError("unavailable", reason)
+        if self.cones != frozenset(Kind):
+            for kind, constraint in declared_cones(model).items():
+                if kind not in self.cones:
+                    raise SolverError(
+                        "unsupported", f"{self.name} cannot take the {kind} {constraint}"
+                    )
+        return self.run(model, settings or Settings())
+
+    @abstractmethod
+    def run(self, model: Model, settings: Settings) -> Outcome:
+        """Solve a model whose cones the solver can take."""
+
+    def refusal(self, option: str, cause: object) -> SolverError:
+        return SolverError("error", f"{self.name} refuses the option {option}: {cause}")
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A conic solver's answer: its outcome, the point, and the linear rows' multipliers."""
+
+    outcome: Outcome
+    point: Array
+    multipliers: Array
+
+
+class ConicAdapter(Adapter):
+    """A solver of programs in standard conic form."""
+
+    def run(self, model: Model, settings: Settings) -> Outcome:
+        try:
+            compiled = compile_model(model)
+        except SolverError as error:
+            raise SolverError(error.status, f"{self.name}: {error}") from None
+        start = perf_counter()
+        solution = self.solve_program(compiled.program, settings)
+        outcome = replace(
+            solution.outcome, seconds=solution.outcome.seconds or perf_counter() - start
+        )
+        if not outcome.has_point:
+            return outcome
+        if not np.isfinite(solution.point).all():
+            return replace(outcome, status="error")
+        compiled.columns.load(solution.point)
+        return replace(outcome, duals=compiled.duals(solution.multipliers))
+
+    @abstractmethod
+    def solve_program(self, program: Program, settings: Settings) -> Solution: ...

@@ -1,0 +1,88 @@
+"""Clarabel, an interior-point solver: the default."""
+
+from dataclasses import replace
+from time import perf_counter
+from typing import Any
+
+import numpy as np
+
+from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Settings, Solution
+from pyomo_ev.solvers.cones import Kind
+from pyomo_ev.solvers.program import Matrix, Program
+from pyomo_ev.solvers.stacked import Stacked
+from pyomo_ev.solvers.towers import without_power_cones
+
+# At Clarabel's own tolerance, the odd plan misses the verifier's 1e-6. So aim a digit further.
+_OWN_TOLERANCE, _AIM = 1e-8, 1e-9
+
+STATUSES = {
+    "Solved": "optimal",
+    "AlmostSolved": "inaccurate",
+    "PrimalInfeasible": "infeasible",
+    "AlmostPrimalInfeasible": "infeasible",
+    "DualInfeasible": "unbounded",
+    "AlmostDualInfeasible": "unbounded",
+    "MaxTime": "time_limit",
+    "MaxIterations": "error",
+    "NumericalError": "error",
+    "InsufficientProgress": "error",
+    "CallbackTerminated": "error",
+    "Unsolved": "error",
+}
+
+
+class Clarabel(ConicAdapter):
+    name = module = "clarabel"
+    install = "pip install clarabel"
+
+    def solve_program(self, program: Program, settings: Settings) -> Solution:
+        import clarabel
+
+        # Clarabel's upper triangle by columns is the lower one by rows.
+        form = Stacked.of(without_power_cones(program), triangle_by_columns=False)
+        cones = [clarabel.ZeroConeT(form.zero), clarabel.NonnegativeConeT(form.nonnegative)]
+        cones += map(clarabel.SecondOrderConeT, form.second_order)
+        cones += map(clarabel.PSDTriangleConeT, form.semidefinite)
+        width = len(form.cost)
+        no_quadratic = replace(Matrix.from_rows([], width), shape=(width, width))
+        start = perf_counter()
+        try:
+            solver = clarabel.DefaultSolver(
+                _as_lists(no_quadratic),
+                form.cost.tolist(),
+                _as_lists(form.matrix),
+                form.matrix.constants.tolist(),
+                cones,
+                self._settings(program, settings),
+            )
+        except Exception as error:  # Clarabel raises nothing more specific for a bad setting
+            if not settings.options:
+                raise
+            raise self.refusal(", ".join(settings.options), error) from None
+        answer = solver.solve()
+        word, reached = str(answer.status), solver.get_info()
+        errors = reached.res_primal, reached.res_dual, min(reached.gap_abs, reached.gap_rel)
+        if word == "AlmostSolved" and max(errors) <= _OWN_TOLERANCE:
+            word = "Solved"
+        outcome = Outcome(STATUSES[word], word, answer.iterations, perf_counter() - start)
+        return Solution(outcome, answer.x * form.variable_unit, answer.z * form.multiplier_unit)
+
+    def _settings(self, program: Program, settings: Settings) -> Any:
+        import clarabel
+
+        chosen = clarabel.DefaultSettings()
+        chosen.verbose = settings.log
+        chosen.time_limit = settings.time_limit or np.inf
+        chosen.tol_feas = chosen.tol_gap_rel = chosen.tol_gap_abs = _AIM
+        # QDLDL is the faster on sparse systems; a semidefinite cone makes a dense one.
+        if not program.cones_of(Kind.SEMIDEFINITE):
+            chosen.direct_solve_method = "qdldl"
+        for option, value in settings.options.items():
+            setattr(chosen, option, value)
+        return chosen
+
+
+def _as_lists(matrix: Matrix) -> Matrix:
+    """Clarabel reads its input item by item, which is far faster from lists than from arrays."""
+    lists = {name: getattr(matrix, name).tolist() for name in ("indptr", "indices", "data")}
+    return replace(matrix, **lists)

@@ -1,0 +1,117 @@
+"""A conic program in standard form: minimise an affine cost over affine rows that lie in cones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyomo_ev.solvers.cones import Kind, order
+
+Array = NDArray[Any]
+
+
+class Affine(NamedTuple):
+    """Σ coefficient · x[column] + constant. A column may repeat."""
+
+    columns: list[int]
+    coefficients: list[float]
+    constant: float = 0.0
+
+    def times(self, factor: float) -> "Affine":
+        return Affine(self.columns, [factor * c for c in self.coefficients], factor * self.constant)
+
+    def plus(self, other: "Affine") -> "Affine":
+        return Affine(
+            self.columns + other.columns,
+            self.coefficients + other.coefficients,
+            self.constant + other.constant,
+        )
+
+
+class Cone(NamedTuple):
+    """Second-order: the bound, then the terms. Power: x, y, z. Semidefinite: the lower triangle,
+    row by row, not scaled."""
+
+    kind: Kind
+    rows: list[Affine]
+    weight: Fraction | None = None
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise `cost` with `zero` rows = 0, `nonnegative` rows ≥ 0, and `cones`.
+
+    Adapters return one multiplier for each zero row, and then for each nonnegative row.
+    """
+
+    lower: Array
+    upper: Array
+    unit: Array  # each variable's typical size
+    cost: Affine
+    zero: list[Affine] = field(default_factory=list)
+    nonnegative: list[Affine] = field(default_factory=list)
+    cones: list[Cone] = field(default_factory=list)
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    def cones_of(self, kind: Kind) -> list[Cone]:
+        return [cone for cone in self.cones if cone.kind is kind]
+
+    def cost_vector(self) -> Array:
+        columns = np.array(self.cost.columns, int)
+        return np.bincount(columns, self.cost.coefficients, self.width).astype(float)
+
+    def bound_rows(self) -> list[Affine]:
+        """The variables' bounds as nonnegative rows, for solvers that have no bounds."""
+        lower, upper = enumerate(self.lower.tolist()), enumerate(self.upper.tolist())
+        return [Affine([n], [1.0], -bound) for n, bound in lower if bound > -np.inf] + [
+            Affine([n], [-1.0], bound) for n, bound in upper if bound < np.inf
+        ]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Affine rows as a matrix of compressed sparse columns, and their constants.
+
+    It has the attributes of SciPy's `csc_matrix`. Importing SciPy beside Pyomo takes a second.
+    """
+
+    shape: tuple[int, int]
+    indptr: Array
+    indices: Array
+    data: Array
+    constants: Array
+    has_canonical_format = True
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Affine], width: int) -> "Matrix":
+        height = len(rows)
+        row = np.repeat(np.arange(height), [len(affine.columns) for affine in rows])
+        column = np.fromiter(chain.from_iterable(r.columns for r in rows), np.int64, len(row))
+        values = np.fromiter(chain.from_iterable(r.coefficients for r in rows), float, len(row))
+        cells, cell_of = np.unique(column * height + row, return_inverse=True)
+        data = np.bincount(cell_of, values).astype(float)
+        column, row = np.divmod(cells[data != 0], max(1, height))
+        indptr = np.searchsorted(column, np.arange(width + 1))
+        constants = np.array([affine.constant for affine in rows], float)
+        return cls((height, width), indptr, row, data[data != 0], constants)
+
+    @property
+    def columns(self) -> Array:
+        """The column of each stored entry."""
+        return np.repeat(np.arange(self.shape[1]), np.diff(self.indptr))
+
+
+def scaled_triangle(cone: Cone, by_columns: bool) -> list[Affine]:
+    """A semidefinite cone's lower triangle with √2 off the diagonal, which keeps inner products."""
+    cells = [(i, j) for i in range(order(len(cone.rows))) for j in range(i + 1)]
+    rows = {
+        (i, j): r if i == j else r.times(2**0.5) for (i, j), r in zip(cells, cone.rows, strict=True)
+    }
+    return [rows[cell] for cell in (sorted(cells, key=lambda c: c[::-1]) if by_columns else cells)]

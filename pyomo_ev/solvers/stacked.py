@@ -1,0 +1,66 @@
+"""A program as one scaled matrix, the form that Clarabel and SCS take.
+
+Both equilibrate the matrix, but neither knows how large the variables are. So a fleet of a
+million would fail where one of a thousand solves, unless each variable is put in its own unit.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pyomo_ev.solvers.cones import Kind, order
+from pyomo_ev.solvers.program import Array, Matrix, Program, scaled_triangle
+
+
+@dataclass(frozen=True)
+class Stacked:
+    """Minimise cost · x with constants − matrix · x in the zero, nonnegative, second-order and
+    semidefinite cones, in that order."""
+
+    cost: Array
+    matrix: Matrix
+    zero: int
+    nonnegative: int
+    second_order: list[int]  # dimensions
+    semidefinite: list[int]  # orders
+    variable_unit: Array
+    multiplier_unit: Array
+
+    @classmethod
+    def of(cls, program: Program, triangle_by_columns: bool) -> "Stacked":
+        """Stack a program that has no power cones."""
+        nonnegative = program.nonnegative + program.bound_rows()
+        second_order = [cone.rows for cone in program.cones_of(Kind.SECOND_ORDER)]
+        semidefinite = [
+            scaled_triangle(c, triangle_by_columns) for c in program.cones_of(Kind.SEMIDEFINITE)
+        ]
+        blocks = second_order + semidefinite
+        rows = program.zero + nonnegative + [row for block in blocks for row in block]
+        matrix = Matrix.from_rows(rows, program.width)
+
+        data = matrix.data * program.unit[matrix.columns]
+        # A cone stays a cone only if all its rows are scaled alike.
+        sizes = [1] * (len(program.zero) + len(nonnegative)) + [len(block) for block in blocks]
+        group = np.repeat(np.arange(len(sizes)), sizes)
+        largest = np.zeros(len(sizes))
+        np.maximum.at(largest, group[matrix.indices], np.abs(data))
+        row_unit = np.where(largest > 0, largest, 1)[group]
+        cost = program.cost_vector() * program.unit
+        cost_unit = typical_size(cost)
+        return cls(
+            cost / cost_unit,
+            replace(
+                matrix, data=-data / row_unit[matrix.indices], constants=matrix.constants / row_unit
+            ),
+            len(program.zero),
+            len(nonnegative),
+            [len(block) for block in second_order],
+            [order(len(block)) for block in semidefinite],
+            program.unit,
+            cost_unit / row_unit,
+        )
+
+
+def typical_size(numbers: Array) -> float:
+    """The median magnitude of those that are not 0."""
+    return float(np.median(np.abs(numbers[numbers != 0]))) if numbers.any() else 1.0

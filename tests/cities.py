@@ -1,0 +1,95 @@
+"""Seeded cities that exercise every option of the model."""
+
+import numpy as np
+
+from pyomo_ev.instance.generate import generate
+
+
+def varied(seed, most_regions=14):
+    """A feasible city with a random mix of options."""
+    random = np.random.default_rng(seed)
+    city = generate(int(random.integers(2, most_regions)), int(random.integers(1, 5)), seed)
+    shape = city.demand.shape
+    changes = {
+        "alpha": random.choice([0.2, 0.35, 0.5, 1, 2, 0.05, 0.123]),
+        "theta": random.choice([0, 1, 20, 20, 200]),
+        "beta": random.choice([0, 0.5, 1, 1]),
+        "queue_penalty": random.choice([0, 4]),
+        "band_penalty": random.choice([1, 8, 100]),
+        "arrival_offset": random.choice([0.1, 1, 1, 5]),
+        "lower_band": str(random.choice(["worst_high", "two_sided"])),
+        "max_low_distance": random.choice([1.5, 3, 5]),
+        "supply_gamma1": random.choice([0, 0.4, 0.4, 3]),
+        "distance": city.distance + random.choice([0, 0.3]) * np.eye(shape[1]),
+    }
+    if random.random() < 0.2:
+        changes["dynamics"] = "printed"
+    if random.random() < 0.4:  # dense, singular, and with negative covariances
+        spread = random.normal(size=(city.supply.size, 3)) * np.sqrt(city.supply).reshape(-1, 1) / 2
+        changes["supply_cov"] = spread @ spread.T
+    if random.random() < 0.4:
+        changes["SCENARIOS"] = ["calm", "busy", "wet"]
+        changes["probability"] = [0.5, 0.3, 0.2]
+        changes["scenario_demand"] = random.poisson(city.demand, (3, *shape))
+        changes["scenario_supply"] = random.poisson(city.supply, (3, *shape))
+    return city.replace(**changes)
+
+
+def rescaled(city, cars=1.0, length=1.0):
+    """The same problem in other units: its optimum is `cars * length` times the city's."""
+    in_cars = "ports vacant occupied low_battery at_station demand supply arrival_offset"
+    in_cars += " demand_factor supply_factor scenario_demand scenario_supply"
+    in_length = "distance max_vacant_distance max_low_distance queue_penalty"
+    return city.replace(
+        **{name: getattr(city, name) * cars for name in in_cars.split()},
+        **{name: getattr(city, name) * cars**2 for name in ("demand_cov", "supply_cov")},
+        **{name: getattr(city, name) * length for name in in_length.split()},
+        band_penalty=city.band_penalty and city.band_penalty * length,
+        theta=city.theta * length * cars ** float(city.exponent),
+    )
+
+
+REFERENCE_FILES = ["hard_band.dat", "printed.dat", "scenarios.dat", "two_sided.dat"]
+REFERENCE_FILES += ["manhattan60.dat", "shenzhen54.dat", "shenzhen491.dat"]
+
+SMALL = """\
+# Three regions, two steps.
+param format_version := 1;
+set REGIONS := A B C;
+param horizon := 2;
+param theta := 10;
+param band_penalty := 5;
+param : ports vacant occupied low_battery :=
+  A 4 20 10 3
+  B 0 5 8 2
+  C 2 9 4 1
+;
+param : demand supply ratio_low ratio_high :=
+  1 A 8 2 0.5 1.2
+  1 B 14 0 0.5 1.2
+  1 C 6 1 0.5 1.2
+  2 A 9 2 0.5 1.2
+  2 B 12 0 0.5 1.2
+  2 C 7 1 0.5 1.2
+;
+param distance : A B C :=
+  A 0 1.5 2
+  B 1.5 0 .
+  C 2.5 3 0
+;
+param vacant_to_vacant := 1 A A 0.5 1 B B 0.4 1 C C 0.6;
+param vacant_to_occupied :=
+  1 A B 0.4
+  1 B C 0.5
+  1 C A 0.3
+;
+param vacant_to_low := 1 A A 0.1 1 B B 0.1 1 C C 0.1;
+param occupied_to_vacant := 1 A A 0.7 1 B B 0.7 1 C C 0.7;
+param occupied_to_occupied := 1 A C 0.3 1 B A 0.3 1 C B 0.3;
+param supply_cov :=
+  1 A 1 A 1
+  1 C 1 C 0.5
+  1 A 1 C 0.2
+;
+param supply_gamma1 := 0.8;
+"""
