@@ -16,19 +16,23 @@ lint: .venv/develops
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+bench: .venv/develops
+	$(BIN)/python benchmarks/run.py
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/runs: setup.cfg requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable .
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[ipopt-wheel]"
 	touch $@
 
 .venv/develops: setup.cfg requirements.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --constraint requirements.txt --editable ".[ipopt-wheel,mosek,cluster,dev]"
 	touch $@
 
 # Pin the newest versions that setup.cfg allows.
 lock: | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip compile --quiet setup.cfg --extra dev --universal --python-version 3.11 \
+	$(BIN)/uv pip compile --quiet setup.cfg --universal --python-version 3.11 \
+		--extra ipopt-wheel --extra mosek --extra cluster --extra dev \
 		--no-header --no-annotate --upgrade --output-file requirements.txt

@@ -2,12 +2,16 @@
 
 import argparse
 import math
+from collections import ChainMap
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from pyomo_ev.errors import InputError
+
+if TYPE_CHECKING:
+    from pyomo_ev import Instance
 
 Commands = Any  # argparse keeps the class of `add_subparsers` private
 
@@ -96,7 +100,29 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def overrides(arguments: argparse.Namespace) -> dict[str, Any]:
-    from pyomo_ev.instance.assembly import scalar_from_text
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    either = parser.add_mutually_exclusive_group()
+    either.add_argument(
+        "--jobs", type=whole(1), default=1, metavar="N", help="local processes; default: 1"
+    )
+    either.add_argument("--scheduler", metavar="ADDRESS", help="of a running Dask cluster")
 
-    return {name: scalar_from_text(name, text) for name, text in arguments.set}
+
+def read_instance(
+    files: Sequence[str], formulations: Sequence[str], assignments: Sequence[tuple[str, str]]
+) -> "Instance":
+    """The files' instance, with what the formulations declare and what --set changes."""
+    from pyomo_ev.instance.assembly import scalar_from_text
+    from pyomo_ev.instance.reader import Declarations, read
+    from pyomo_ev.planning.formulation import load
+
+    declared = [load(name).declarations for name in formulations]
+    own = Declarations(
+        ChainMap(*(dict(d.sets) for d in declared)),
+        ChainMap(*(dict(d.parameters) for d in declared)),
+    )
+    return read(
+        *files,
+        own=own,
+        overrides={name: scalar_from_text(name, text) for name, text in assignments},
+    )

@@ -1,10 +1,10 @@
 """Commands that solve one instance."""
 
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pyomo_ev.cli.common import (
     Commands,
@@ -13,12 +13,12 @@ from pyomo_ev.cli.common import (
     add_command,
     add_overrides,
     assignment,
-    overrides,
     positive,
+    read_instance,
 )
 
 if TYPE_CHECKING:
-    from pyomo_ev import Instance, Plan
+    from pyomo_ev import Plan
 
 
 def register(commands: Commands) -> None:
@@ -41,6 +41,23 @@ def register(commands: Commands) -> None:
     parser.add_argument("--all", action="store_true", help="list every region")
     parser.add_argument("--out", metavar="DIR", help="write plan.json and CSV files here")
 
+    parser = add_command(commands, "export", export)
+    _add_instance(parser)
+    parser.add_argument(
+        "--out", required=True, metavar="MODEL", help="ends in .cbf, or in .nl for slack"
+    )
+
+
+def export(arguments: Namespace) -> Report:
+    """Write the model as a file for other solvers."""
+    from pyomo_ev.planning import export
+    from pyomo_ev.planning.formulation import load
+
+    instance = read_instance(arguments.files, [arguments.formulation], arguments.set)
+    export.export(instance, load(arguments.formulation), Path(arguments.out))
+    document = {"status": "ok", "file": arguments.out, "warnings": instance.warnings}
+    return Report(document, f"Wrote {arguments.out}.", warnings=instance.warnings)
+
 
 def demo(arguments: Namespace) -> Report:
     """Solve a small bundled city."""
@@ -55,16 +72,17 @@ def demo(arguments: Namespace) -> Report:
 def solve(arguments: Namespace) -> Report:
     """Say which cars to send where."""
     from pyomo_ev import Planner
+    from pyomo_ev.solvers.adapter import option_value
 
     planner = Planner(
         arguments.formulation,
         arguments.solver,
         time_limit=arguments.time_limit,
-        options={name: _option_value(text) for name, text in arguments.option},
+        options={name: option_value(text) for name, text in arguments.option},
         log=arguments.log,
     )
     start = perf_counter()
-    instance = _read(arguments)
+    instance = read_instance(arguments.files, [arguments.formulation], arguments.set)
     read = perf_counter() - start
     plan = planner.solve(instance)
     plan = replace(plan, seconds=plan.seconds | {"read": read, "total": perf_counter() - start})
@@ -92,24 +110,9 @@ def _add_instance(parser: ArgumentParser) -> None:
     add_overrides(parser)
 
 
-def _read(arguments: Namespace) -> "Instance":
-    from pyomo_ev.instance import read
-    from pyomo_ev.planning.formulation import load
-
-    own = load(arguments.formulation).declarations
-    return read(*arguments.files, own=own, overrides=overrides(arguments))
-
-
 def _report(plan: "Plan", everything: bool = False) -> Report:
     from pyomo_ev.reporting.plan_text import describe_plan
 
     exit = {"optimal": Exit.DONE, "infeasible": Exit.INFEASIBLE}.get(plan.status, Exit.SOLVER)
     errors = [] if plan.diagnosis else plan.errors
     return Report(plan.to_dict(), describe_plan(plan, everything), exit, plan.warnings, errors)
-
-
-def _option_value(text: str) -> Any:
-    for convert in (int, float):
-        with suppress(ValueError):
-            return convert(text)
-    return {"true": True, "false": False}.get(text.lower(), text)

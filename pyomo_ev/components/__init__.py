@@ -3,13 +3,18 @@
 Numbers in brackets are the equations of He et al. (2020); docs/model.md states them in full.
 """
 
-from pyomo_ev.components.band import keep_ratio_in_band
+from pyomo_ev.components.band import keep_ratio_in_band, keep_ratio_in_band_with_squared_slacks
 from pyomo_ev.components.charging import bound_scarcity, count_queues
 from pyomo_ev.components.cost import minimise_total_cost
 from pyomo_ev.components.data import declare_data
 from pyomo_ev.components.fleet import conserve_fleet
 from pyomo_ev.components.outlook import plan_for_scenarios, plan_for_worst_means
-from pyomo_ev.components.utilisation import price_utilisation_at_mean, price_utilisation_with_cone
+from pyomo_ev.components.utilisation import (
+    price_utilisation_at_mean,
+    price_utilisation_with_cone,
+    price_utilisation_with_moment_dual,
+    price_utilisation_with_root,
+)
 from pyomo_ev.solvers.cones import power_cone, second_order_cone, semidefinite_cone
 
 __all__ = [
@@ -18,12 +23,15 @@ __all__ = [
     "count_queues",
     "declare_data",
     "keep_ratio_in_band",
+    "keep_ratio_in_band_with_squared_slacks",
     "minimise_total_cost",
     "plan_for_scenarios",
     "plan_for_worst_means",
     "power_cone",
     "price_utilisation_at_mean",
     "price_utilisation_with_cone",
+    "price_utilisation_with_moment_dual",
+    "price_utilisation_with_root",
     "second_order_cone",
     "semidefinite_cone",
 ]

@@ -15,9 +15,27 @@ def keep_ratio_in_band(model: Model) -> None:
     """l S ≤ r_low + idle and r_high ≤ h S + short  (8)"""
     _declare(
         model,
-        low=lambda m, s, k, i: _fewest_requests(m, s, k, i) <= m.demand_low[s, k, i],
-        high=lambda m, s, k, i: _most_requests(m, s, k, i) >= m.demand_high[s, k, i],
+        low=lambda m, *at: fewest_requests(m, *at) <= m.demand_low[at],
+        high=lambda m, *at: most_requests(m, *at) >= m.demand_high[at],
     )
+
+
+def keep_ratio_in_band_with_squared_slacks(model: Model) -> None:
+    """r_low + idle − l S − D² = 0 and r_high − short − h S + U² = 0  (9)"""
+    cases = model.CASES, model.STEPS, model.REGIONS
+    # A square has no slope at 0, and a solver that starts there never leaves.
+    model.low_slack = Var(*cases, within=NonNegativeReals, initialize=_usual_slack, doc="D")
+    model.high_slack = Var(*cases, within=NonNegativeReals, initialize=_usual_slack, doc="U")
+    measure_in(model, _usual_slack, "low_slack", "high_slack")
+    _declare(
+        model,
+        low=lambda m, *at: fewest_requests(m, *at) + m.low_slack[at] ** 2 == m.demand_low[at],
+        high=lambda m, *at: most_requests(m, *at) - m.high_slack[at] ** 2 == m.demand_high[at],
+    )
+
+
+def _usual_slack(m: Model, *at: Label) -> float:
+    return float(m.usual_flow.value**0.5)
 
 
 def _declare(model: Model, low: Rule, high: Rule) -> None:
@@ -41,14 +59,14 @@ def band_cost(m: Model) -> Expression:
     return weighted_sum(prices * 2, [*m.idle.values(), *m.short.values()])
 
 
-def _fewest_requests(m: Model, s: int, k: int, i: Label) -> Expression:
+def fewest_requests(m: Model, s: int, k: int, i: Label) -> Expression:
     """l S − idle"""
     return m.ratio_low[k, i] * m.available[k, i] - (
         m.idle[s, k, i] if m.instance.band_penalty else 0
     )
 
 
-def _most_requests(m: Model, s: int, k: int, i: Label) -> Expression:
+def most_requests(m: Model, s: int, k: int, i: Label) -> Expression:
     """h S + short"""
     return m.ratio_high[k, i] * m.available[k, i] + (
         m.short[s, k, i] if m.instance.band_penalty else 0

@@ -1,7 +1,7 @@
 """Where cars are, where they may be sent, and where they are one step later."""
 
 import numpy as np
-from pyomo.core import BuildAction, Constraint, NonNegativeReals, Set, Var
+from pyomo.core import BuildAction, Constraint, NonNegativeReals, Param, Set, Var
 from pyomo.core import Expression as NamedExpression
 
 from pyomo_ev.components.data import Expression, Label, Model, regions_at
@@ -21,6 +21,7 @@ def conserve_fleet(model: Model) -> None:
     model.EARLIER_STEPS = Set(dimen=1, initialize=lambda m: list(m.STEPS)[:-1])
     cells, earlier_cells = (model.STEPS, model.REGIONS), (model.EARLIER_STEPS, model.REGIONS)
 
+    model.usual_flow = Param(initialize=cars)
     model.vacant_flow = Var(model.STEPS, model.VACANT_ARCS, within=NonNegativeReals, doc="x")
     model.charging_flow = Var(model.STEPS, model.CHARGING_ARCS, within=NonNegativeReals, doc="y")
     model.vacant_cars = Var(*cells, doc="V")
@@ -29,7 +30,9 @@ def conserve_fleet(model: Model) -> None:
         *cells, bounds=lambda m, k, i: (0 if _printed(m) else None, None), doc="L"
     )
     model.available = Var(*cells, within=NonNegativeReals, doc="S")
-    model.arrivals = Var(model.STEPS, model.STATIONS, bounds=_arrival_bounds, initialize=1, doc="A")
+    model.arrivals = Var(
+        model.STEPS, model.STATIONS, bounds=_arrival_bounds, initialize=model.usual_flow, doc="A"
+    )
     states = "vacant_cars", "occupied_cars", "low_battery_cars", "available", "arrivals"
     measure_in(model, cars, "vacant_flow", "charging_flow", *states)
     model.start_from_present_fleet = BuildAction(rule=start_from_present_fleet)

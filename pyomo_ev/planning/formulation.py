@@ -25,7 +25,7 @@ from pyomo_ev.instance.table import Array
 from pyomo_ev.planning.decision import Decision, Flows
 from pyomo_ev.planning.verifier import cars_per_region
 
-BUNDLED = ("nominal", "conic")
+BUNDLED = ("nominal", "slack", "conic", "sdp")
 TERMS = ("distance", "utilisation", "band", "queue")
 
 _NOISE = 1e-8  # of the fleet per region: an interior-point solver's way of writing no flow
@@ -54,13 +54,24 @@ class Formulation:
         return bool(self.model.program == "robust")
 
     @property
+    def needs_nonlinear_solver(self) -> bool:
+        return self.model.component("low_slack") is not None
+
+    @property
+    def is_semidefinite(self) -> bool:
+        return self.model.component("dual_matrix") is not None
+
+    @property
     def declarations(self) -> Declarations:
         """The sets and parameters that a `.dat` file may give this model beyond the schema."""
         if self.is_bundled:
             return Declarations()
-        shared = {name for bundled in BUNDLED for name in load(bundled).model.component_map()}
         sets, parameters = (
-            {n: c for n, c in self.model.component_map(ctype).items() if n not in shared}
+            {
+                n: c
+                for n, c in self.model.component_map(ctype).items()
+                if n not in shared_components()
+            }
             for ctype in (Set, Param)
         )
         return Declarations(
@@ -112,6 +123,12 @@ def decision_of(model: Model) -> Decision:
 def values_of(variable: Any) -> Array:
     """An indexed variable's values in the order of its index, with 0 for those never used."""
     return np.array([member.value or 0.0 for member in variable.values()], float)
+
+
+@cache
+def shared_components() -> frozenset[str]:
+    """The names of all that the bundled formulations declare."""
+    return frozenset(name for bundled in BUNDLED for name in load(bundled).model.component_map())
 
 
 @cache

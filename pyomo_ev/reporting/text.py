@@ -8,6 +8,10 @@ def number(value: float | None, decimals: int = 2, sign: str = "-") -> str:
     return "–" if value is None else f"{round(value, decimals) + 0.0:{sign},.{decimals}f}"
 
 
+def scientific(value: float | None) -> str:
+    return "–" if value is None else f"{value:.0e}" if value else "0"
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 

@@ -2,18 +2,32 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from importlib import metadata
 from importlib.util import find_spec
-from time import perf_counter
 from typing import Any, ClassVar
 
 import numpy as np
 
 from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.compiler import Model, compile_model, declared_cones
-from pyomo_ev.solvers.cones import Kind
+from pyomo_ev.solvers.cones import Kind, order
+from pyomo_ev.solvers.memory import semidefinite_bytes, usable_bytes
 from pyomo_ev.solvers.program import Array, Program
+
+
+def extra(name: str) -> str:
+    """How to install one of the package's extras."""
+    return f'in a clone of pyomo-ev, run pip install ".[{name}]"'
+
+
+def option_value(text: str) -> Any:
+    """A solver option from a command line, as the number or truth value that it spells."""
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
 
 
 @dataclass(frozen=True)
@@ -50,10 +64,15 @@ class Adapter(ABC):
     module: str  # that must be importable
     install: str  # the command that installs it
     cones: ClassVar[frozenset[Kind]] = frozenset(Kind)
+    nonlinear: ClassVar[bool] = False  # whether it takes smooth constraints beyond its cones
+    factors_semidefinite_cones: ClassVar[bool] = False
+
+    def is_installed(self) -> bool:
+        return find_spec(self.module) is not None
 
     def missing(self) -> str | None:
         """Why the solver cannot run here, and what to do about it. None if it can."""
-        return None if find_spec(self.module) else f"{self.name} is not installed: {self.install}"
+        return None if self.is_installed() else f"{self.name} is not installed: {self.install}"
 
     def version(self) -> str | None:
         try:
@@ -77,6 +96,17 @@ class Adapter(ABC):
     def run(self, model: Model, settings: Settings) -> Outcome:
         """Solve a model whose cones the solver can take."""
 
+    def check_memory(self, semidefinite_order: int) -> None:
+        """Refuse a semidefinite cone that would exhaust the memory."""
+        needed = semidefinite_bytes(semidefinite_order, self.factors_semidefinite_cones)
+        if needed > usable_bytes():
+            raise SolverError(
+                "unsupported",
+                f"{self.name} would need about {needed / 2**30:,.0f} GiB for a semidefinite cone "
+                f"of order {semidefinite_order:,}, and there are {usable_bytes() / 2**30:,.0f}: "
+                "use -f conic, which has the optimum of sdp",
+            )
+
     def refusal(self, option: str, cause: object) -> SolverError:
         return SolverError("error", f"{self.name} refuses the option {option}: {cause}")
 
@@ -98,11 +128,10 @@ class ConicAdapter(Adapter):
             compiled = compile_model(model)
         except SolverError as error:
             raise SolverError(error.status, f"{self.name}: {error}") from None
-        start = perf_counter()
+        for cone in compiled.program.cones_of(Kind.SEMIDEFINITE):
+            self.check_memory(order(len(cone.rows)))
         solution = self.solve_program(compiled.program, settings)
-        outcome = replace(
-            solution.outcome, seconds=solution.outcome.seconds or perf_counter() - start
-        )
+        outcome = solution.outcome
         if not outcome.has_point:
             return outcome
         if not np.isfinite(solution.point).all():

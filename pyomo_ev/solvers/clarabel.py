@@ -34,6 +34,7 @@ STATUSES = {
 class Clarabel(ConicAdapter):
     name = module = "clarabel"
     install = "pip install clarabel"
+    factors_semidefinite_cones = True
 
     def solve_program(self, program: Program, settings: Settings) -> Solution:
         import clarabel

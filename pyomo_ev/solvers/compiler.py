@@ -40,8 +40,8 @@ _UNDERSTOOD = {Block, BuildAction, BuildCheck, Constraint, Expression, ExternalF
 _UNDERSTOOD |= {Param, RangeSet, Set, SetOf, Suffix, Var}
 
 
-class NotAffineError(Exception):
-    """An expression is not affine in the free variables."""
+class UnreadableError(Exception):
+    """An expression is beyond a solver. The message goes on from its constraint's name."""
 
 
 class Columns:
@@ -77,19 +77,12 @@ class Columns:
             elif kind is float or kind is int:
                 constant += node
                 continue
-            elif kind is NegationExpression:
-                inner = self.affine(node.arg(0)).times(-1)
+            else:
+                negated = kind is NegationExpression
+                inner = self.affine(node.arg(0)).times(-1) if negated else self.general(node)
                 columns += inner.columns
                 coefficients += inner.coefficients
                 constant += inner.constant
-                continue
-            else:
-                form = generate_standard_repn(node, quadratic=False)
-                if not form.is_linear():
-                    raise NotAffineError
-                columns += map(self.of, form.linear_vars)
-                coefficients += map(float, form.linear_coefs)
-                constant += form.constant
                 continue
             if variable.fixed:
                 constant += factor * variable.value
@@ -98,6 +91,14 @@ class Columns:
                 columns.append(self.of(variable) if column is None else column)
                 coefficients.append(factor)
         return Affine(columns, coefficients, float(constant))
+
+    def general(self, node: Any) -> Affine:
+        form = generate_standard_repn(node, quadratic=False)
+        if not form.is_linear():
+            raise UnreadableError("is neither linear nor a declared cone of linear terms")
+        return Affine(
+            [*map(self.of, form.linear_vars)], [*map(float, form.linear_coefs)], form.constant
+        )
 
     def bounds(self) -> tuple[Array, Array]:
         """Every variable's lower and upper bound."""
@@ -177,7 +178,7 @@ def compile_model(model: Model) -> Compiled:
             if isinstance(cone := component.expr, ConeInequality):
                 cones.append(Cone(cone.kind, [*map(columns.affine, cone.members)], cone.weight))
                 continue
-            row, lower, upper = _bounded_row(component, columns)
+            row, lower, upper = bounded_row(component, columns)
             if lower == upper:
                 zero.append((row._replace(constant=row.constant - lower), component, 1))
                 continue
@@ -186,10 +187,9 @@ def compile_model(model: Model) -> Compiled:
             if upper < math.inf:
                 above = row._replace(constant=row.constant - upper)
                 nonnegative.append((above.times(-1), component, -1))
-    except NotAffineError:
+    except UnreadableError as error:
         role = "objective" if component is objective else "constraint"
-        cause = f"the {role} {component.name} is neither linear nor a declared cone of linear terms"
-        raise SolverError("unsupported", cause) from None
+        raise SolverError("unsupported", f"the {role} {component.name} {error}") from None
     lower_bounds, upper_bounds = columns.bounds()
     rows = [[row for row, _, _ in block] for block in (zero, nonnegative)]
     program = Program(
@@ -198,7 +198,8 @@ def compile_model(model: Model) -> Compiled:
     return Compiled(program, columns, sense, [(c, sign) for _, c, sign in zero + nonnegative])
 
 
-def _bounded_row(constraint: Any, columns: Columns) -> tuple[Affine, float, float]:
+def bounded_row(constraint: Any, columns: Columns) -> tuple[Affine, float, float]:
+    """A constraint's body, and its two bounds."""
     lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     return (
         columns.affine(body),

@@ -1,13 +1,25 @@
 """Solvers by name."""
 
+import shutil
+
 from pyomo_ev.errors import SolverError, suggestion
 from pyomo_ev.solvers.adapter import Adapter
 from pyomo_ev.solvers.clarabel import Clarabel
+from pyomo_ev.solvers.ipopt import Ipopt
+from pyomo_ev.solvers.mosek import Mosek
+from pyomo_ev.solvers.scs import Scs
+from pyomo_ev.solvers.stock import Stock, stock_names
 
-ADAPTERS: dict[str, Adapter] = {adapter.name: adapter for adapter in (Clarabel(),)}
+ADAPTERS: dict[str, Adapter] = {a.name: a for a in (Clarabel(), Scs(), Ipopt(), Mosek())}
 
 
 def adapter_for(name: str) -> Adapter:
-    if name not in ADAPTERS:
-        raise SolverError("unavailable", f"there is no solver {name}" + suggestion(name, ADAPTERS))
-    return ADAPTERS[name]
+    """Our own adapter, or else Pyomo's, which also takes any AMPL solver on the PATH."""
+    if name in ADAPTERS and not (
+        name == "ipopt" and ADAPTERS[name].missing() and shutil.which(name)
+    ):
+        return ADAPTERS[name]
+    if name.partition(":")[0] in stock_names() or shutil.which(name):
+        return Stock(name)
+    hint = suggestion(name, ADAPTERS) or suggestion(name, stock_names()) or "; see pyomo-ev solvers"
+    raise SolverError("unavailable", f"there is no solver {name}{hint}")

@@ -1,0 +1,104 @@
+"""What raw files come to, as plain arrays.
+
+Times are whole seconds since 1970 on the city's wall clock. Places are positions in a list of
+zones, or of regions once `regrouped`.
+"""
+
+from dataclasses import dataclass, field, replace
+from enum import IntEnum
+from typing import Self
+
+import numpy as np
+
+from pyomo_ev.instance.table import Array
+
+HOUR, DAY, WEEK = 3600, 86_400, 604_800
+
+
+class State(IntEnum):
+    UNKNOWN = -1
+    VACANT = 0
+    OCCUPIED = 1
+    LOW_BATTERY = 2
+    AT_STATION = 3
+
+
+@dataclass(frozen=True)
+class Steps:
+    """`count` steps of `length` seconds, from `start`."""
+
+    start: int
+    length: int
+    count: int
+
+    @property
+    def end(self) -> int:
+        return self.start + self.length * self.count
+
+    @property
+    def times(self) -> Array:
+        """When each step begins."""
+        return self.start + self.length * np.arange(self.count)
+
+    def tally(self, time: Array, place: Array, places: int) -> Array:
+        """How many of the events fall in each step and place."""
+        inside = (self.start <= time) & (time < self.end)
+        cell = (time[inside] - self.start) // self.length * places + place[inside]
+        return np.bincount(cell, minlength=self.count * places).reshape(-1, places).astype(float)
+
+
+@dataclass
+class Ledger:
+    """What became of an input's records. None is dropped without a count and a cause."""
+
+    subject: str  # in the plural: trips, stations
+    kept: int = 0
+    dropped: dict[str, int] = field(default_factory=dict)  # by cause
+    notes: list[str] = field(default_factory=list)  # what was assumed or repaired
+
+
+@dataclass(frozen=True)
+class Trips:
+    """Single trips, in order of their start."""
+
+    start: Array
+    origin: Array
+    destination: Array
+    duration: Array  # in seconds; NaN where the records do not say
+    vehicle: Array  # a position in `vehicles`, or −1
+    vehicles: tuple[str, ...] = ()
+    period: int = 0  # the seconds within which counted trips were spread; 0 for single records
+    timezone: str | None = None  # of the wall clock, where it is known
+
+    def regrouped(self, region: Array) -> Self:
+        return replace(self, origin=region[self.origin], destination=region[self.destination])
+
+    def between(self, start: int, end: int) -> Self:
+        part = slice(*np.searchsorted(self.start, [start, end]))
+        columns = "start", "origin", "destination", "duration", "vehicle"
+        return replace(self, **{name: getattr(self, name)[part] for name in columns})
+
+
+@dataclass(frozen=True)
+class Stations:
+    longitude: Array
+    latitude: Array
+    ports: Array
+    place: Array
+
+
+@dataclass(frozen=True)
+class FleetLog:
+    """Each car at the start of each step, as arrays over (step, car)."""
+
+    steps: Steps
+    state: Array
+    place: Array  # −1 where the state is unknown
+    sent_to: Array  # the place after that step's dispatch; `place` where none is known
+    charged_at: Array  # one entry for each finished charge: its end
+    charged_in: Array  # and its place
+
+    def regrouped(self, region: Array) -> Self:
+        lookup = np.append(region, -1).astype(self.place.dtype)
+        columns = "place", "sent_to", "charged_in"
+        return replace(self, **{name: lookup[getattr(self, name)] for name in columns})

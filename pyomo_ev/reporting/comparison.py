@@ -1,0 +1,85 @@
+"""A comparison's files: CSV, JSON, and a page with a performance profile and maps."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+
+from pyomo_ev.files import csv_text, json_text
+from pyomo_ev.instance import Instance
+from pyomo_ev.planning.plan import Record
+from pyomo_ev.reporting.maps import dispatch_map, has_coordinates
+from pyomo_ev.reporting.page import page_files, style
+from pyomo_ev.studies.compare import COLUMNS, Comparison
+
+_MOST_MAPS = 8
+
+
+def comparison_files(
+    comparison: Comparison, instances: Mapping[str, Instance], document: Record, folder: Path
+) -> dict[Path, str | bytes]:
+    mapped = list(comparison.dispatches.values())[:_MOST_MAPS]
+    # The nominal program is another problem, so it races only where nothing else does.
+    racing = [run for run in comparison.runs if run["formulation"] != "nominal"] or comparison.runs
+    with style():
+        figures = {
+            f"dispatch-{n}": dispatch_map(instances[run["instance"]], run["dispatch"])
+            for n, run in enumerate(mapped, 1)
+        }
+        if any(run["status"] == "optimal" for run in racing):
+            figures["profile"] = performance_profile(racing)
+        files = page_files(
+            folder,
+            "compare.html",
+            figures,
+            comparison=comparison,
+            maps=[(run, has_coordinates(instances[run["instance"]])) for run in mapped],
+        )
+    return files | {
+        folder / "runs.csv": csv_text(comparison.runs, COLUMNS),
+        folder / "compare.json": json_text(document),
+    }
+
+
+def slowdowns(runs: list[Record]) -> dict[str, list[float]]:
+    """For each method, its time over the best time on each instance that some method solved."""
+    solved = [run for run in runs if run["status"] == "optimal"]
+    best = {r["instance"]: r["seconds"] for r in sorted(solved, key=lambda run: -run["seconds"])}
+    ratios: dict[str, list[float]] = {}
+    for run in runs:
+        if run["instance"] in best:
+            ratio = run["seconds"] / best[run["instance"]] if run["status"] == "optimal" else np.inf
+            ratios.setdefault(f"{run['formulation']} on {run['solver']}", []).append(ratio)
+    return ratios
+
+
+def performance_profile(runs: list[Record]) -> Figure:
+    """Dolan and Moré's profile: the share of instances solved within a factor of the best time."""
+    ratios, figure = slowdowns(runs), Figure((8, 3.8))
+    axes = figure.subplots()
+    end = 2 * max(ratio for method in ratios.values() for ratio in method if ratio < np.inf)
+    for n, (method, own) in enumerate(ratios.items()):
+        factors = np.sort([1, end, *(ratio for ratio in own if ratio < np.inf)])
+        shares = np.searchsorted(np.sort(own), factors, "right") / len(own)
+        axes.step(
+            factors,
+            shares,
+            where="post",
+            label=method,
+            linestyle=["-", "--", "-.", ":"][n % 4],
+            lw=2,
+        )
+    axes.set_xscale("log", base=2)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda factor, _: f"{factor:g}×"))
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(
+        xlabel="time, as a multiple of the fastest",
+        ylabel="instances solved",
+        xlim=(1, end),
+        ylim=(-0.03, 1.03),
+    )
+    figure.legend(loc="outside right upper")
+    return figure

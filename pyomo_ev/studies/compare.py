@@ -1,0 +1,131 @@
+"""Every instance × formulation × solver that fits, one tidy row for each run."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+
+from pyomo_ev.errors import SolverError
+from pyomo_ev.instance import Instance, read
+from pyomo_ev.planning.formulation import BUNDLED, Formulation, load
+from pyomo_ev.planning.planner import solve
+from pyomo_ev.planning.suitability import fits
+from pyomo_ev.solvers.registry import ADAPTERS, adapter_for
+from pyomo_ev.studies.runner import Failure, Result, Task, Workers, run_all
+
+AGREEMENT = 1e-5  # between the optima of one program
+COLUMNS = (
+    *("instance", "formulation", "solver", "status", "objective", "gap", "violation"),
+    *("iterations", "build_seconds", "solver_seconds", "seconds", "message"),
+)
+_GRACE_SECONDS = 15  # beyond twice the solver's time limit, before a run counts as hung
+
+
+@dataclass(frozen=True)
+class Comparison:
+    runs: list[Result]
+    disagreements: list[str]
+    dispatches: dict[str, Result]  # for each instance, one verified run with its `dispatch`
+    warnings: list[str]
+
+
+def compare(
+    instances: Mapping[str, Instance],
+    formulations: Sequence[str],
+    solvers: Sequence[str],
+    time_limit: float,
+    workers: Workers,
+    journal: Path | None = None,
+) -> Comparison:
+    """Without `formulations`, the bundled ones; without `solvers`, ours that can run here."""
+    models = [load(name) for name in dict.fromkeys(formulations or BUNDLED)]
+    absent = {} if solvers else {name: why for name, a in ADAPTERS.items() if (why := a.missing())}
+    adapters = [
+        adapter_for(name) for name in dict.fromkeys(solvers or ADAPTERS) if name not in absent
+    ]
+    runs = [run for run in product(instances, models, adapters) if fits(*run[1:])]
+    if not runs:
+        raise SolverError(
+            "unsupported", "none of these solvers takes these formulations: see pyomo-ev solvers"
+        )
+    tasks = [
+        Task(
+            run_one,
+            (
+                instances[name],
+                model.name if model.is_bundled else model.path.resolve(),
+                adapter.name,
+                time_limit,
+            ),
+            (
+                instances[name].fingerprint,
+                model.path.read_bytes(),
+                adapter.name,
+                adapter.missing(),
+                time_limit,
+            ),
+            2 * time_limit + _GRACE_SECONDS,
+        )
+        for name, model, adapter in runs
+    ]
+    rows: list[Result] = []
+    dispatches: dict[str, Result] = {}
+    programs: dict[tuple[str, str], list[Result]] = {}
+    for (name, model, adapter), result in zip(
+        runs, run_all(tasks, workers, journal, "compare"), strict=True
+    ):
+        if isinstance(result, Failure):
+            result = {"status": result.status, "message": result.cause}
+        row = {column: result.get(column) for column in COLUMNS}
+        row |= {"instance": name, "formulation": model.name, "solver": adapter.name}
+        rows.append(row)
+        programs.setdefault((name, _program(model)), []).append(row)
+        if row["status"] == "optimal" and (name not in dispatches or model.name == "conic"):
+            dispatches[name] = row | {"dispatch": result["dispatch"]}
+    disagreements = [line for same in programs.values() for line in _set_gaps(same)]
+    return Comparison(
+        rows, disagreements, dispatches, [f"left out: {why}" for why in absent.values()]
+    )
+
+
+def run_one(instance: Instance, formulation: str | Path, solver: str, time_limit: float) -> Result:
+    solve(read("by_hand"), "conic", solver)  # so that no run is charged for loading its solver
+    plan = solve(instance, formulation, solver, time_limit=time_limit)
+    return {
+        "status": plan.status,
+        "objective": plan.objective,
+        "violation": plan.max_violation,
+        "iterations": plan.iterations,
+        "build_seconds": plan.seconds["build"],
+        "solver_seconds": plan.seconds["solver"],
+        "seconds": plan.seconds["total"],
+        "message": "; ".join(plan.errors),
+        "dispatch": plan.records.get("dispatch", []),
+    }
+
+
+def _program(model: Formulation) -> str:
+    """A user's formulation may add constraints, so it is compared only with itself."""
+    return str(model.model.program) if model.is_bundled else model.name
+
+
+def _set_gaps(rows: list[Result]) -> list[str]:
+    """Give the runs of one program their gaps to its best verified value. Returns disagreements."""
+    best = min(
+        (row for row in rows if row["status"] == "optimal"),
+        key=lambda r: r["objective"],
+        default=None,
+    )
+    if best is None:
+        return []
+    disagreements = []
+    for row in rows:
+        if row["objective"] is not None:
+            row["gap"] = (row["objective"] - best["objective"]) / max(1, abs(best["objective"]))
+        if row["status"] == "infeasible" or (row["status"] == "optimal" and row["gap"] > AGREEMENT):
+            found = "no plan" if row["gap"] is None else f"{row['objective']:.9g}"
+            disagreements.append(
+                f"{row['instance']}: {row['formulation']} on {row['solver']} finds {found}, but "
+                f"{best['formulation']} on {best['solver']} finds {best['objective']:.9g}"
+            )
+    return disagreements
