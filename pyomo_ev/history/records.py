@@ -56,6 +56,19 @@ class Ledger:
     dropped: dict[str, int] = field(default_factory=dict)  # by cause
     notes: list[str] = field(default_factory=list)  # what was assumed or repaired
 
+    def drop(self, cause: str, count: int = 1) -> None:
+        if count:
+            self.dropped[cause] = self.dropped.get(cause, 0) + int(count)
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    @property
+    def causes(self) -> str:
+        """What was dropped, for a message."""
+        return "; ".join(f"{count:,} {cause}" for cause, count in self.dropped.items())
+
 
 @dataclass(frozen=True)
 class Trips:
