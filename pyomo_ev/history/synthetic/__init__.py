@@ -1,0 +1,1 @@
+"""An invented town and its taxis, of which the truth is known."""
