@@ -110,6 +110,8 @@ class FleetLog:
     sent_to: Array  # the place after that step's dispatch; `place` where none is known
     charged_at: Array  # one entry for each finished charge: its end
     charged_in: Array  # and its place
+    charged_by: Array | None = None  # and its car, where that is known
+    vehicles: tuple[str, ...] = ()  # the cars' ids, likewise
 
     def regrouped(self, region: Array) -> Self:
         lookup = np.append(region, -1).astype(self.place.dtype)

@@ -132,7 +132,7 @@ class Batch:
         codes, distinct = pd.factorize(self.frame[f"{role}_text"])
         return codes, [*(str(word).strip() for word in distinct.tolist()), ""]
 
-    def each(self, role: str, meaning: Callable[[str], float]) -> Array:
+    def each(self, role: str, meaning: Callable[[str], object]) -> Array:
         codes, words = self.words(role)
         return np.array([meaning(word) for word in words])[codes]
 
