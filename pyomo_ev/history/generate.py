@@ -10,11 +10,11 @@ import pandas as pd
 
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import PathLike, staged
-from pyomo_ev.history.database import workspace
 from pyomo_ev.history.records import DAY, FleetLog, Steps
 from pyomo_ev.history.synthetic import sensors
 from pyomo_ev.history.synthetic.driving import drive, true_log
 from pyomo_ev.history.synthetic.town import START, ZONES, Town, degrees, zones
+from pyomo_ev.history.tabular.database import workspace
 from pyomo_ev.history.transitions import MATRICES, count_moves
 from pyomo_ev.instance.table import Array
 

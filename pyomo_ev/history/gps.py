@@ -12,8 +12,8 @@ from pyomo_ev.history.charging import ChargingRule, Stays
 from pyomo_ev.history.layouts import GPS
 from pyomo_ev.history.options import ReadOptions
 from pyomo_ev.history.records import HOUR, FleetLog, Ledger, State, Stations, Steps, Trips
-from pyomo_ev.history.tables import Tables, open_tables
-from pyomo_ev.history.times import Times
+from pyomo_ev.history.tabular.tables import Tables, open_tables
+from pyomo_ev.history.tabular.times import Times
 from pyomo_ev.history.tracks import OCCUPANCY, Track, Tracks
 from pyomo_ev.history.zones import Zones
 from pyomo_ev.instance.table import Array

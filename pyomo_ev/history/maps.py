@@ -18,7 +18,7 @@ import shapefile
 
 from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import read_bytes, unicode_encoding
-from pyomo_ev.history.delimited import members_of
+from pyomo_ev.history.tabular.delimited import members_of
 
 MAX_MAP_BYTES = 256 << 20
 

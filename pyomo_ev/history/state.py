@@ -6,12 +6,12 @@ import numpy as np
 
 from pyomo_ev.errors import InputError, listing, suggestion
 from pyomo_ev.files import PathLike
-from pyomo_ev.history.cells import Index, plain_id
 from pyomo_ev.history.layouts import STATE, folded
 from pyomo_ev.history.options import ReadOptions
-from pyomo_ev.history.places import coordinates, extent, refuse_undecoded
 from pyomo_ev.history.records import Ledger
-from pyomo_ev.history.tables import Batch, open_tables
+from pyomo_ev.history.tabular.cells import Index, plain_id
+from pyomo_ev.history.tabular.places import coordinates, extent, refuse_undecoded
+from pyomo_ev.history.tabular.tables import Batch, open_tables
 from pyomo_ev.history.zones import Zones
 from pyomo_ev.instance.table import Array
 
@@ -53,7 +53,7 @@ def read_state(
             ledger.kept += int(batch.kept.sum())
         if not ledger.kept:
             raise tables.nothing_left(
-                extent(zones) if "longitude" in tables.sources[0].roles else ""
+                extent(zones.bounds) if "longitude" in tables.sources[0].roles else ""
             )
     return dict(zip(STATES, cars, strict=True)), ledger
 
@@ -61,7 +61,7 @@ def read_state(
 def _zone(batch: Batch, zones: Zones) -> Array:
     if "zone" in batch:
         return _labelled(batch, "zone", zones.labels)
-    zone = zones.locate(*coordinates(batch, zones))
+    zone = zones.locate(*coordinates(batch, zones.bounds))
     batch.drop(zone < 0, "outside every zone")
     return zone
 

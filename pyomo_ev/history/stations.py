@@ -6,9 +6,9 @@ from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike
 from pyomo_ev.history.layouts import STATIONS, folded
 from pyomo_ev.history.options import ReadOptions
-from pyomo_ev.history.places import coordinates, extent
 from pyomo_ev.history.records import Ledger, Stations
-from pyomo_ev.history.tables import Batch, open_tables
+from pyomo_ev.history.tabular.places import coordinates, extent
+from pyomo_ev.history.tabular.tables import Batch, open_tables
 from pyomo_ev.history.zones import Zones
 from pyomo_ev.instance.table import Array
 
@@ -31,7 +31,7 @@ def read_stations(path: PathLike, zones: Zones, options: ReadOptions) -> tuple[S
                 if role in batch:
                     rows, words = batch.words(role)
                     batch.drop(np.array([folded(word) in codes for word in words])[rows], cause)
-            longitude, latitude = coordinates(batch, zones)
+            longitude, latitude = coordinates(batch, zones.bounds)
             place = zones.locate(longitude, latitude)
             batch.drop(place < 0, "outside every zone")
             ports = _ports(batch, options)
@@ -42,7 +42,7 @@ def read_stations(path: PathLike, zones: Zones, options: ReadOptions) -> tuple[S
                 cause = f"has more than the limit of {MAX_STATIONS:,} stations"
                 raise InputError(Fault(cause, file=str(path)))
         if not ledger.kept:
-            raise tables.nothing_left(extent(zones))
+            raise tables.nothing_left(extent(zones.bounds))
     return Stations(*map(np.concatenate, zip(*parts, strict=True))), ledger
 
 

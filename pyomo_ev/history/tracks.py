@@ -11,15 +11,15 @@ from pathlib import Path
 
 import numpy as np
 
-from pyomo_ev.history.cells import number
 from pyomo_ev.history.clock import moment_text, occurrences
-from pyomo_ev.history.delimited import no_scratch_space
 from pyomo_ev.history.layouts import folded
-from pyomo_ev.history.places import coordinates, extent, refuse_undecoded
 from pyomo_ev.history.records import Ledger
-from pyomo_ev.history.tables import Batch, Tables
-from pyomo_ev.history.times import Times
-from pyomo_ev.history.vehicles import Vehicles
+from pyomo_ev.history.tabular.cells import number
+from pyomo_ev.history.tabular.delimited import no_scratch_space
+from pyomo_ev.history.tabular.places import coordinates, extent, refuse_undecoded
+from pyomo_ev.history.tabular.tables import Batch, Tables
+from pyomo_ev.history.tabular.times import Times
+from pyomo_ev.history.tabular.vehicles import Vehicles
 from pyomo_ev.history.zones import Zones
 from pyomo_ev.instance.table import Array
 
@@ -58,7 +58,7 @@ class Tracks:
             raise no_scratch_space(error, tables.sources[0].file) from None
         if not self._vehicles.ids:
             far = any("outside the zones" in cause for cause in self._ledger.dropped)
-            raise tables.nothing_left(extent(zones) if far else self._dates())
+            raise tables.nothing_left(extent(zones.bounds) if far else self._dates())
         self.vehicles = tuple(sorted(self._vehicles.ids))
 
     def _dates(self) -> str:
@@ -83,7 +83,7 @@ class Tracks:
             # Two real hours that share their clock times cannot be put in order.
             cause = "in an hour that the clocks repeated or skipped"
             batch.drop(occurrences(time, timezone) != 1, cause)
-        x, y = coordinates(batch, self._zones)
+        x, y = coordinates(batch, self._zones.bounds)
         west, south, east, north = self._zones.bounds + FAR_OUTSIDE * np.array([-1, -1, 1, 1])
         batch.drop((x < west) | (x > east) | (y < south) | (y > north), "far outside the zones")
         occupied = _occupancy(batch)

@@ -8,17 +8,17 @@ import numpy as np
 
 from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike
-from pyomo_ev.history.cells import Index
 from pyomo_ev.history.clock import EARLIEST, LATEST, elapsed, moment_text, occurrences
 from pyomo_ev.history.layouts import TRIPS, folded
 from pyomo_ev.history.options import ReadOptions
-from pyomo_ev.history.places import coordinates, extent, refuse_undecoded
 from pyomo_ev.history.records import DAY, HOUR, Ledger, Trips
 from pyomo_ev.history.spreading import spread, usual_period
 from pyomo_ev.history.strays import stray
-from pyomo_ev.history.tables import Batch, Tables, open_tables
-from pyomo_ev.history.times import Times
-from pyomo_ev.history.vehicles import Vehicles
+from pyomo_ev.history.tabular.cells import Index
+from pyomo_ev.history.tabular.places import coordinates, extent, refuse_undecoded
+from pyomo_ev.history.tabular.tables import Batch, Tables, open_tables
+from pyomo_ev.history.tabular.times import Times
+from pyomo_ev.history.tabular.vehicles import Vehicles
 from pyomo_ev.history.zones import Zones
 from pyomo_ev.instance.table import Array
 
@@ -150,7 +150,7 @@ class _Scan:
 
     def _zones(self, batch: Batch, role: str, verb: str) -> Array:
         if role not in batch:
-            longitude, latitude = coordinates(batch, self.zones, f"{role}_")
+            longitude, latitude = coordinates(batch, self.zones.bounds, f"{role}_")
             zone = np.full(len(longitude), -1)
             zone[batch.kept] = self.zones.locate(longitude[batch.kept], latitude[batch.kept])
         else:
@@ -185,7 +185,7 @@ class _Scan:
             labels = listing(self.zones.labels, 4)
             hints.append(f"The map's ids are {labels}; --column zones.id=NAME chooses others")
         elif any("every zone" in cause for cause in self.ledger.dropped):
-            hints.append(extent(self.zones))
+            hints.append(extent(self.zones.bounds))
         return self.tables.nothing_left(". ".join(hints))
 
 

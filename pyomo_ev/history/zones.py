@@ -13,12 +13,12 @@ import shapely
 
 from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike
-from pyomo_ev.history.columns import assign
-from pyomo_ev.history.delimited import UNDECODED
 from pyomo_ev.history.layouts import ZONES
 from pyomo_ev.history.maps import Map, read_map
 from pyomo_ev.history.options import ReadOptions
 from pyomo_ev.history.records import Ledger
+from pyomo_ev.history.tabular.columns import assign
+from pyomo_ev.history.tabular.delimited import UNDECODED
 from pyomo_ev.instance.labels import label_faults
 from pyomo_ev.instance.schema import MAX_LABELS
 from pyomo_ev.instance.table import Array

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from pyomo_ev.errors import Fault, InputError, listing, suggestion
-from pyomo_ev.history.delimited import UNDECODED, column_name
 from pyomo_ev.history.layouts import Layout
 from pyomo_ev.history.records import Ledger
+from pyomo_ev.history.tabular.delimited import UNDECODED, column_name
 
 
 def mapping_for(layout: Layout, columns: Mapping[str, str]) -> dict[str, str]:

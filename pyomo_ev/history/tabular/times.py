@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from pyomo_ev.errors import Fault, InputError
-from pyomo_ev.history import cells, dates
+from pyomo_ev.history import dates
 from pyomo_ev.history.clock import EARLIEST, LATEST, from_utc, parse_moment, to_utc
 from pyomo_ev.history.layouts import Kind, folded
 from pyomo_ev.history.options import ReadOptions
 from pyomo_ev.history.records import DAY, HOUR
-from pyomo_ev.history.tables import Batch, Tables
+from pyomo_ev.history.tabular import cells
+from pyomo_ev.history.tabular.tables import Batch, Tables
 from pyomo_ev.instance.table import Array
 
 _SERIAL_EPOCH = 25_569  # 1970-01-01 as spreadsheets count days

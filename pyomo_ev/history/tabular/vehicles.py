@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_ev.history.cells import plain_id
-from pyomo_ev.history.tables import Batch
+from pyomo_ev.history.tabular.cells import plain_id
+from pyomo_ev.history.tabular.tables import Batch
 from pyomo_ev.instance.table import Array
 
 

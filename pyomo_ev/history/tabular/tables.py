@@ -19,13 +19,13 @@ from tqdm import tqdm
 
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import PathLike
-from pyomo_ev.history import cells
-from pyomo_ev.history.columns import assign, mapping_for
-from pyomo_ev.history.database import Connection, workspace
-from pyomo_ev.history.delimited import SEPARATOR, PlainText, column_name, rewrite
 from pyomo_ev.history.layouts import Kind, Layout
 from pyomo_ev.history.options import ReadOptions
 from pyomo_ev.history.records import Ledger
+from pyomo_ev.history.tabular import cells
+from pyomo_ev.history.tabular.columns import assign, mapping_for
+from pyomo_ev.history.tabular.database import Connection, workspace
+from pyomo_ev.history.tabular.delimited import SEPARATOR, PlainText, column_name, rewrite
 from pyomo_ev.instance.table import Array
 
 _VECTORS = 256  # in a batch, of DuckDB's 2,048 rows each

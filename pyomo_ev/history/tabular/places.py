@@ -3,19 +3,18 @@
 import numpy as np
 
 from pyomo_ev.errors import Fault, InputError
-from pyomo_ev.history.delimited import UNDECODED
-from pyomo_ev.history.tables import Batch
-from pyomo_ev.history.zones import Zones
+from pyomo_ev.history.tabular.delimited import UNDECODED
+from pyomo_ev.history.tabular.tables import Batch
 from pyomo_ev.instance.table import Array
 
 
-def coordinates(batch: Batch, zones: Zones, prefix: str = "") -> tuple[Array, Array]:
+def coordinates(batch: Batch, bounds: Array, prefix: str = "") -> tuple[Array, Array]:
     """Longitude and latitude. Rows that lack one are dropped."""
     roles = f"{prefix}longitude", f"{prefix}latitude"
     longitude, latitude = (batch.numbers(role) for role in roles)
     for role, values in zip(roles, (longitude, latitude), strict=True):
         batch.drop_unread(np.isnan(values), role)
-    west, south, east, north = zones.bounds
+    west, south, east, north = bounds
 
     def within(x: Array, y: Array) -> int:
         return int(np.sum(batch.kept & (west <= x) & (x <= east) & (south <= y) & (y <= north)))
@@ -40,7 +39,7 @@ def refuse_undecoded(batch: Batch, role: str, rows: Array) -> None:
         batch.refuse(rows & garbled, role, lambda word: f"{word} {cause}")
 
 
-def extent(zones: Zones) -> str:
+def extent(bounds: Array) -> str:
     """Where the zones are, for a message about points that are not there."""
-    west, south, east, north = zones.bounds
+    west, south, east, north = bounds
     return f"The zones span longitude {west:.3f} to {east:.3f}, latitude {south:.3f} to {north:.3f}"
