@@ -112,7 +112,6 @@ def read_instance(
     files: Sequence[str], formulations: Sequence[str], assignments: Sequence[tuple[str, str]]
 ) -> "Instance":
     """The files' instance, with what the formulations declare and what --set changes."""
-    from pyomo_ev.instance.assembly import scalar_from_text
     from pyomo_ev.instance.reader import Declarations, read
     from pyomo_ev.planning.formulation import load
 
@@ -121,8 +120,10 @@ def read_instance(
         ChainMap(*(dict(d.sets) for d in declared)),
         ChainMap(*(dict(d.parameters) for d in declared)),
     )
-    return read(
-        *files,
-        own=own,
-        overrides={name: scalar_from_text(name, text) for name, text in assignments},
-    )
+    return read(*files, own=own, overrides=overrides(assignments))
+
+
+def overrides(assignments: Sequence[tuple[str, str]]) -> dict[str, Any]:
+    from pyomo_ev.instance.assembly import scalar_from_text
+
+    return {name: scalar_from_text(name, text) for name, text in assignments}

@@ -5,6 +5,7 @@ from typing import Any
 
 import pyomo_ev
 from pyomo_ev.cli.common import Commands, Exit, Report, add_command, whole
+from pyomo_ev.cli.history import register_generator
 from pyomo_ev.errors import InputError
 from pyomo_ev.reporting.text import count
 
@@ -23,6 +24,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--horizon", type=whole(1), default=2, metavar="T", help="default: 2")
     parser.add_argument("--seed", type=whole(0), default=0, metavar="S", help="default: 0")
     parser.add_argument("--out", required=True, metavar="FILE.dat")
+    register_generator(kinds)
 
 
 def check(arguments: Namespace) -> Report:

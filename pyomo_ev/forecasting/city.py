@@ -1,0 +1,210 @@
+"""A fitted city, and the instance that it gives at a moment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyomo_ev.errors import Fault, InputError, listing, suggestion
+from pyomo_ev.files import PathLike
+from pyomo_ev.forecasting.band import city_ratio
+from pyomo_ev.forecasting.layout import Layout, Vehicles
+from pyomo_ev.forecasting.profile import slot
+from pyomo_ev.forecasting.series import Series
+from pyomo_ev.forecasting.settings import PRESETS, Settings
+from pyomo_ev.forecasting.uncertainty import uncertainty_values
+from pyomo_ev.history.clock import moment_text, parse_moment
+from pyomo_ev.history.records import HOUR, Ledger, Steps
+from pyomo_ev.history.transitions import Transitions
+from pyomo_ev.instance.instance import Instance, Origin
+from pyomo_ev.instance.table import Array
+
+if TYPE_CHECKING:
+    from pyomo_ev.history.zones import Zones
+
+STATES = "vacant", "occupied", "low_battery", "at_station"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class City:
+    """What `pyomo-ev fit` learns. `load`, `regions`, `step` and `instance` are public."""
+
+    layout: Layout
+    zones: "Zones"
+    region_of_zone: Array
+    vehicles: Vehicles
+    timezone: str | None
+    horizon: int
+    demand: Series
+    supply: Series
+    usual_census: Array  # cars over (step of the week, state, region)
+    transitions: Transitions
+    band: tuple[float, float]
+    simulated: tuple[str, ...]  # what was not measured, in words
+    ledgers: tuple[Ledger, ...]
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def load(cls, folder: PathLike) -> "City":
+        """The city that `pyomo-ev fit` wrote to `folder`."""
+        from pyomo_ev.forecasting.storage import stored_fields
+
+        return cls(**stored_fields(folder))
+
+    def __repr__(self) -> str:
+        return f"<City: {len(self.regions)} regions, fitted on {self.period}>"
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The labels, in the order of every array."""
+        return self.layout.labels
+
+    @property
+    def step(self) -> int:
+        """In seconds."""
+        return self.steps.length
+
+    @property
+    def steps(self) -> Steps:
+        """Those that were fitted."""
+        return self.demand.steps
+
+    @property
+    def period(self) -> str:
+        return f"{moment_text(self.steps.start)} to {moment_text(self.steps.end)}"
+
+    @property
+    def fleet(self) -> int:
+        """The most cars that are usually in service at once."""
+        return int(self.usual_census.sum(axis=(1, 2)).max())
+
+    @cached_property
+    def roads(self) -> Mapping[str, Any]:
+        return self.layout.roads(self.vehicles.speed * self.step / HOUR)
+
+    def instance(
+        self,
+        at: str | datetime,
+        *,
+        state: Mapping[str, ArrayLike] | None = None,
+        recent_demand: ArrayLike | None = None,
+        recent_supply: ArrayLike | None = None,
+        settings: str = "recommended",
+    ) -> Instance:
+        """The instance for the step in which `at` falls, on the city's clock.
+
+        `state` has the cars in each region under `vacant`, `occupied`, `low_battery` and,
+        optionally, `at_station`; without it the fleet is as usual at that time. The recent counts
+        have a row for each step up to this one and a column for each region, and NaN for unknown.
+        """
+        if settings not in PRESETS:
+            hint = suggestion(settings, PRESETS) or f"; there are {listing(PRESETS)}"
+            raise InputError(Fault(f"{settings} is not a preset{hint}", "settings"))
+        moment = parse_moment(at if isinstance(at, str) else at.isoformat(), self.timezone)
+        origin = moment - moment % self.step
+        demand, supply = (
+            series.forecast(origin, self.horizon, self._counts(name, recent))
+            for name, series, recent in (
+                ("recent_demand", self.demand, recent_demand),
+                ("recent_supply", self.supply, recent_supply),
+            )
+        )
+        usual = self.usual_census[slot(origin, self.step)]
+        census = usual if state is None else self._census(state)
+        notes = [
+            f"The step from {moment_text(origin)}, in a city fitted on {self.period}.",
+            f"Steps last {self.step / 60:g} min, distances are in km; {settings} settings.",
+            f"The fleet's state is {'the usual one at this time' if state is None else 'given'}.",
+            *(f"Simulated: {part}." for part in self.simulated),
+        ]
+        provenance = Origin(notes="\n".join(notes), warnings=self._cautions(moment, origin))
+        return self.pose(origin, census, demand, supply, PRESETS[settings], provenance)
+
+    def pose(
+        self,
+        start: int,
+        census: Array,
+        demand: Array,
+        supply: Array,
+        settings: Settings,
+        origin: Origin | None = None,
+    ) -> Instance:
+        """The instance for these cars and forecasts. Its band has a penalty, so it is feasible."""
+        transitions = self.transitions.tables(Steps(start, self.step, self.horizon).times)
+        demand, supply = demand.round(3), supply.round(3)
+        uncertainty, margin = uncertainty_values(
+            (self.demand.ambiguity, demand), (self.supply.ambiguity, supply), settings
+        )
+        centre = demand + margin * settings.centred
+        ratio = city_ratio(centre, supply, census[0], census[1], transitions)
+        low, high = (
+            np.outer(ratio * bound**settings.band_width, np.ones(len(self.regions))).round(9)
+            for bound in self.band
+        )
+        return Instance(
+            origin=origin,
+            REGIONS=self.regions,
+            horizon=self.horizon,
+            longitude=self.layout.longitude.round(5),
+            latitude=self.layout.latitude.round(5),
+            ports=self.layout.ports,
+            demand=demand,
+            supply=supply,
+            ratio_low=low,
+            ratio_high=high,
+            beta=settings.beta,
+            theta=settings.theta,
+            band_penalty=settings.band_penalty,
+            queue_penalty=settings.queue_penalty,
+            **dict(zip(STATES, census, strict=True)),
+            **{**self.roads, **transitions, **uncertainty},
+        )
+
+    def _cautions(self, moment: int, origin: int) -> tuple[str, ...]:
+        cautions = []
+        if moment != origin:
+            cautions.append(f"the time falls in the step that starts at {moment_text(origin)}")
+        if origin < self.steps.end:
+            cautions.append(
+                f"the city was fitted on {self.period}, so its forecasts for this time have "
+                "the benefit of hindsight"
+            )
+        return tuple(cautions)
+
+    def _counts(self, name: str, given: ArrayLike | None) -> Array | None:
+        if given is None:
+            return None
+        counts = _numbers(name, given)
+        if not counts.size:
+            return None
+        if counts.ndim != 2 or counts.shape[1] != len(self.regions):
+            cause = f"needs a row for each step and {len(self.regions)} columns, not {counts.shape}"
+            raise InputError(Fault(cause, name))
+        return counts
+
+    def _census(self, state: Mapping[str, ArrayLike]) -> Array:
+        given = {"at_station": np.zeros(len(self.regions)), **state}
+        if set(given) != set(STATES):
+            cause = f"needs {listing(STATES[:3])} and, optionally, at_station, not {listing(state)}"
+            raise InputError(Fault(cause, "state"))
+        rows = [_numbers(name, given[name]) for name in STATES]
+        for name, row in zip(STATES, rows, strict=True):
+            if row.shape != (len(self.regions),) or np.isnan(row).any():
+                raise InputError(
+                    Fault(f"needs a number for each of {len(self.regions)} regions", name)
+                )
+        return np.array(rows)
+
+
+def _numbers(name: str, given: ArrayLike) -> Array:
+    try:
+        numbers = np.asarray(given, float)
+    except (TypeError, ValueError):
+        raise InputError(Fault("must be an array of numbers", name)) from None
+    if (numbers < 0).any() or np.isinf(numbers).any():
+        raise InputError(Fault("must be finite, and at least 0", name))
+    return numbers

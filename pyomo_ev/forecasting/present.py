@@ -1,0 +1,68 @@
+"""What the latest files say of a city just now."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from pyomo_ev.files import PathLike
+from pyomo_ev.forecasting.city import City
+from pyomo_ev.forecasting.counts import count_demand
+from pyomo_ev.forecasting.forecaster import MEMORY
+from pyomo_ev.history.clock import moment_text, parse_moment
+from pyomo_ev.history.options import ReadOptions
+from pyomo_ev.history.records import Ledger, Steps, Trips
+from pyomo_ev.history.trips import read_trips
+from pyomo_ev.instance.table import Array
+
+
+@dataclass
+class Present:
+    state: dict[str, Array] | None = None
+    demand: Array | None = None
+    ledgers: list[Ledger] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_present(
+    city: City, at: str, state: PathLike | None, recent: Sequence[PathLike], options: ReadOptions
+) -> Present:
+    """Trips at or after the start of the step that holds `at` are never counted."""
+    present = Present(
+        warnings=list(city.warnings if city.steps.count * city.step < 3 * 86_400 else ())
+    )
+    if state:
+        from pyomo_ev.history.state import read_state
+
+        present.state, ledger = read_state(
+            state, city.zones, city.region_of_zone, city.regions, options
+        )
+        present.ledgers.append(ledger)
+    if recent:
+        origin = parse_moment(at, city.timezone) // city.step * city.step
+        steps = Steps(origin - MEMORY * city.step, city.step, MEMORY)
+        trips, ledger = read_city_trips(city, recent, options, steps.start, origin)
+        present.ledgers.append(ledger)
+        if trips.period:
+            # A count that reaches past the origin holds news of the future.
+            trips = trips.between(steps.start, origin - origin % trips.period)
+        present.demand = count_demand(trips, steps, len(city.regions))
+        known = steps.times[~np.isnan(present.demand).any(axis=1)]
+        if not len(known):
+            present.warnings.append(
+                "--recent covers no whole step, and does not change the forecast"
+            )
+        elif known[-1] + city.step < origin:
+            present.warnings.append(
+                f"the recent counts end at {moment_text(known[-1] + city.step)}"
+            )
+    return present
+
+
+def read_city_trips(
+    city: City, paths: Sequence[PathLike], options: ReadOptions, start: int, end: int
+) -> tuple[Trips, Ledger]:
+    """Trips by region, on the city's clock."""
+    options = replace(options, timezone=options.timezone or city.timezone)
+    trips, ledger = read_trips(paths, city.zones, options, start, end)
+    return trips.regrouped(city.region_of_zone), ledger

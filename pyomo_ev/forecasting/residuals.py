@@ -1,0 +1,48 @@
+"""Errors of forecasts that were made without seeing the counts that they forecast (11)."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pyomo_ev.forecasting.forecaster import fit_forecaster
+from pyomo_ev.forecasting.profile import slot, weekly_profile
+from pyomo_ev.history.records import DAY, Steps
+from pyomo_ev.instance.table import Array
+
+LEAST_DAYS = 3  # from which the last days can be held out
+_HELD_OUT, _FOLDS = 0.3, 5
+
+
+def days_observed(counts: Array, steps: Steps) -> float:
+    return float((~np.isnan(counts).any(axis=1)).sum() * steps.length / DAY)
+
+
+def out_of_sample(
+    counts: Array, steps: Steps, horizon: int, progress: Callable[[], object] = lambda: None
+) -> tuple[Array, Array]:
+    """Errors and their forecasts, each over (origin, step ahead, region)."""
+    actual = _windows(counts, horizon)
+    if days_observed(counts, steps) >= LEAST_DAYS:
+        observed = np.flatnonzero(~np.isnan(counts).any(axis=1))
+        first = int(observed[int(len(observed) * (1 - _HELD_OUT))])
+        earlier = fit_forecaster(counts[:first], Steps(steps.start, steps.length, first), progress)
+        actual = actual[first:]
+        forecast = earlier.rolling(counts, steps, horizon, first)[: len(actual)]
+    else:
+        forecast = _windows(_from_neighbours(counts, steps), horizon)
+    whole = ~np.isnan(actual).any(axis=(1, 2))
+    return (actual - forecast)[whole], forecast[whole]
+
+
+def _from_neighbours(counts: Array, steps: Steps) -> Array:
+    """Each step's profile, fitted without that step. All that a day or two allow."""
+    guess, fold = np.zeros_like(counts), np.arange(len(counts)) % _FOLDS
+    for hidden in (fold == n for n in range(_FOLDS)):
+        profile = weekly_profile(np.where(hidden[:, None], np.nan, counts), steps)
+        guess[hidden] = profile[slot(steps.times[hidden], steps.length)]
+    return guess
+
+
+def _windows(series: Array, horizon: int) -> Array:
+    return sliding_window_view(series, horizon, axis=0).transpose(0, 2, 1)

@@ -1,0 +1,43 @@
+"""All that a city knows of its demand, or of its supply."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_ev.forecasting.ambiguity import Ambiguity, fit_ambiguity
+from pyomo_ev.forecasting.forecaster import MEMORY, Forecaster, fit_forecaster
+from pyomo_ev.forecasting.residuals import out_of_sample
+from pyomo_ev.history.records import Steps
+from pyomo_ev.instance.table import Array
+
+
+@dataclass(frozen=True)
+class Series:
+    steps: Steps
+    counts: Array  # over (step, region); NaN where nothing was observed
+    forecaster: Forecaster
+    ambiguity: Ambiguity
+
+    def forecast(self, origin: int, horizon: int, recent: Array | None = None) -> Array:
+        """`recent` holds the counts of the steps that end at `origin`, and comes before history."""
+        rows = (origin - self.steps.start) // self.steps.length + np.arange(-MEMORY, 0)
+        fitted = (rows >= 0) & (rows < self.steps.count)
+        past = np.where(fitted[:, None], self.counts[rows * fitted], np.nan)
+        if recent is not None and len(recent := recent[-MEMORY:]):
+            np.copyto(past[-len(recent) :], recent, where=~np.isnan(recent))
+        return self.forecaster.forecast(origin, horizon, past)
+
+
+def fit_series(
+    counts: Array,
+    steps: Steps,
+    horizon: int,
+    resample_size: int | None,
+    seed: int,
+    progress: Callable[[], object] = lambda: None,
+) -> Series:
+    """`progress` is called at most twice for each region."""
+    errors, forecasts = out_of_sample(counts, steps, horizon, progress)
+    ambiguity = fit_ambiguity(errors, forecasts, resample_size, np.random.default_rng(seed))
+    return Series(steps, counts, fit_forecaster(counts, steps, progress), ambiguity)

@@ -1,0 +1,23 @@
+"""What an instance needs that no data can say: the operator's weights and caution."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Costs are in km. docs/study.md says how the presets were chosen."""
+
+    band_penalty: float = 8
+    theta: float = 20
+    beta: float = 1
+    queue_penalty: float = 0
+    band_width: float = 1  # the power to which the band from history is raised
+    centred: bool = False  # the band lies around Σ r_high ÷ Σ V, not around Σ r̂ ÷ Σ V
+    demand_gamma1: float | None = None  # in place of the bootstrap's
+    scenarios: int = 20
+
+
+PRESETS = {
+    "recommended": Settings(queue_penalty=4, centred=True, demand_gamma1=1.5),
+    "paper": Settings(),
+}

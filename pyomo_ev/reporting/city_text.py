@@ -1,0 +1,48 @@
+"""A fitted city, for a terminal."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from pyomo_ev.forecasting.city import City
+from pyomo_ev.history.records import Ledger
+from pyomo_ev.reporting.text import count, table
+
+
+def describe_ledgers(ledgers: Iterable[Ledger]) -> str:
+    lines = []
+    for ledger in ledgers:
+        lines.append(f"Read {ledger.kept:,} {ledger.subject}.")
+        lines += [f"  dropped {amount:,} {cause}" for cause, amount in ledger.dropped.items()]
+        lines += [f"  {note}" for note in ledger.notes]
+    return "\n".join(lines)
+
+
+def describe_city(city: City) -> str:
+    rows = [
+        (
+            name,
+            f"{np.nanmean(series.counts.sum(axis=1)):,.1f}",
+            f"{series.forecaster.arma.any(axis=0).sum():,}",
+            f"{len(series.ambiguity.residuals):,}",
+            f"{series.ambiguity.resample_size:,}",
+            f"{series.ambiguity.gamma1:.3f}",
+            f"{series.ambiguity.gamma2:.3f}",
+        )
+        for name, series in (("demand", city.demand), ("supply", city.supply))
+    ]
+    header = "", "mean a step", "regions with ARIMA", "residual rows", "N_B", "γ₁", "γ₂"
+    ports, (low, high) = city.layout.ports, city.band
+    return "\n".join(
+        [
+            describe_ledgers(city.ledgers),
+            "",
+            f"Fitted {count(len(city.regions), 'region')} on {city.period}, "
+            f"in steps of {city.step / 60:g} min.",
+            f"{count(city.fleet, 'car')} at {city.vehicles.speed:g} km/h; "
+            f"{count(ports.sum(), 'port')} in {count((ports > 0).sum(), 'region')}; "
+            f"a band from {low:g} to {high:g} times the city's ratio.",
+            table(header, rows, "<>>>>>>"),
+            *(f"Simulated: {part}." for part in city.simulated),
+        ]
+    )

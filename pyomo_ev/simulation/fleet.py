@@ -1,0 +1,199 @@
+"""Single cars, minute by minute. It shares no dynamics with the models.
+
+A car's position is a region, and one that is driving counts at its destination. The stations of
+a region share one queue.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_ev.forecasting.layout import Layout, Vehicles
+from pyomo_ev.history.records import HOUR, State, Trips
+from pyomo_ev.instance.table import Array
+
+TICK = 60  # seconds
+PATIENCE = 300  # seconds that a passenger waits for a car in their region
+PICKUP = 120  # seconds of driving to reach them
+LOW_SHARE = 0.2  # of the range, below which a car takes no passengers
+IDLE_DRAIN = 4  # km of range an hour, for a vacant car's cruising and heating
+CHARGE_SPREAD = 0.25  # of the logarithm of the charging time
+_DRAWS = 32  # charging times for each car, used in a cycle
+
+# Plain integers, which NumPy compares far faster than members of an enumeration.
+VACANT, OCCUPIED, LOW_BATTERY, AT_STATION = (int(state) for state in State if state >= 0)
+
+
+class Moves(NamedTuple):
+    """One entry for each car to send."""
+
+    origin: Array
+    destination: Array
+
+
+NO_MOVES = Moves(np.zeros(0, int), np.zeros(0, int))
+
+
+@dataclass(frozen=True)
+class Sent:
+    """What a dispatch came to."""
+
+    distance: float
+    arrivals: Array  # low-battery cars sent to each region
+
+
+@dataclass(frozen=True)
+class Happened:
+    """What a stretch of time came to."""
+
+    served: int
+    unserved: Array  # passengers who gave up in each region
+    charged: Array  # cars that finished charging in each region
+    queue: float  # cars waiting for a port, on average
+
+
+class Fleet:
+    """`census` gives the cars over (state, region) at the time `now`."""
+
+    def __init__(
+        self, layout: Layout, vehicles: Vehicles, census: Array, now: int, seed: list[int]
+    ) -> None:
+        self.layout, self.vehicles, self.now = layout, vehicles, now
+        self.regions = len(layout.labels)
+        self.state, self.place = np.divmod(
+            np.repeat(np.arange(census.size), census.ravel()), self.regions
+        )
+        cars, random = len(self.state), np.random.default_rng(seed)
+        self.state[(self.state == AT_STATION) & (layout.ports[self.place] == 0)] = LOW_BATTERY
+        self._reserve = np.maximum(LOW_SHARE * vehicles.range, layout.to_station)
+        reserve = np.minimum(self._reserve[self.place], vehicles.range)
+        spare = random.uniform(0, vehicles.range - reserve)
+        self.charge = reserve + spare * (self.state != LOW_BATTERY)  # in km
+        # When a car ends its drive or its charge; for one that stands, since when.
+        self.free_at = now + random.uniform(0, 600, cars) * (self.state == OCCUPIED)
+        self.plugged = np.zeros(cars, bool)
+        # Drawn in advance, so that a car's n-th charge is as slow under every policy.
+        self._slowness = random.lognormal(-(CHARGE_SPREAD**2) / 2, CHARGE_SPREAD, (cars, _DRAWS))
+        self._charges = np.zeros(cars, int)
+        self._waiting = np.zeros((0, 4))  # requests: start, origin, destination, duration
+
+    def census(self) -> Array:
+        cells = self.state * self.regions + self.place
+        return np.bincount(cells, minlength=4 * self.regions).reshape(4, -1)
+
+    def dispatch(self, vacant: Moves, low_battery: Moves) -> Sent:
+        """Send cars. Low-battery drivers who get no order that they can follow choose a station."""
+        distance, to_station = self.layout.distance, self.layout.to_station
+        cars, orders = self._match(self.state == VACANT, vacant.origin)
+        goal = vacant.destination[orders]
+        able = self.charge[cars] >= distance[self.place[cars], goal] + to_station[goal]
+        driven = self._drive(cars[able], goal[able])
+
+        cars, orders = self._match(self.state == LOW_BATTERY, low_battery.origin)
+        goal = low_battery.destination[orders]
+        able = self.charge[cars] >= distance[self.place[cars], goal]
+        able &= self.layout.ports[goal] > 0
+        self.state[cars[able]] = AT_STATION
+        driven += self._drive(cars[able], goal[able])
+        choosers, chosen = self._choose_stations()
+        self.state[choosers] = AT_STATION
+        driven += self._drive(choosers, chosen)
+        return Sent(driven, np.bincount(np.append(goal[able], chosen), minlength=self.regions))
+
+    def run(self, trips: Trips, until: int) -> Happened:
+        """Let time pass, and the requests among `trips` arrive."""
+        served, queues = 0, []
+        unserved, charged = np.zeros((2, self.regions), int)
+        due = trips.between(self.now, until)
+        requests = np.column_stack([due.start, due.origin, due.destination, due.duration])
+        while self.now < until:
+            before, self.now = self.now, min(self.now + TICK, until)
+            charged += self._finish(self.now - before)
+            queues.append(self._plug_in())
+            new = requests[slice(*np.searchsorted(due.start, [before, self.now]))]
+            self._waiting = np.concatenate([self._waiting, new])
+            served += self._serve()
+            patient = self._waiting[:, 0] + PATIENCE > self.now
+            unserved += np.bincount(self._waiting[~patient, 1].astype(int), minlength=self.regions)
+            self._waiting = self._waiting[patient]
+        return Happened(served, unserved, charged, float(np.mean(queues)))
+
+    def _finish(self, seconds: int) -> Array:
+        """End the trips and charges that are over. Returns the charges, by region."""
+        done = self.free_at <= self.now
+        full = done & self.plugged
+        self.charge[full], self.plugged[full] = self.vehicles.range, False
+        self.state[full | (done & (self.state == OCCUPIED))] = VACANT
+        standing = np.flatnonzero(done & (self.state == VACANT))
+        drain = IDLE_DRAIN * seconds / HOUR
+        low = self.charge[standing] - drain < self._reserve[self.place[standing]]
+        self.state[standing[low]] = LOW_BATTERY
+        self.charge[standing[~low]] -= drain
+        return np.bincount(self.place[full], minlength=self.regions)
+
+    def _plug_in(self) -> int:
+        """Give the free ports to those who came first. Returns how many cars still wait."""
+        queue = (self.state == AT_STATION) & ~self.plugged & (self.free_at <= self.now)
+        free = self.layout.ports - np.bincount(self.place[self.plugged], minlength=self.regions)
+        cars, _ = self._match(queue, np.repeat(np.arange(self.regions), free))
+        empty = 1 - self.charge[cars] / self.vehicles.range
+        slowness = self._slowness[cars, self._charges[cars] % _DRAWS]
+        self.free_at[cars] = self.now + 60 * self.vehicles.charge_minutes * empty * slowness
+        self.plugged[cars] = True
+        self._charges[cars] += 1
+        return int(queue.sum()) - len(cars)
+
+    def _serve(self) -> int:
+        origin, destination = self._waiting[:, 1:3].astype(int).T
+        cars, requests = self._match((self.state == VACANT) & (self.free_at <= self.now), origin)
+        goal, recorded = destination[requests], self._waiting[requests, 3]
+        length = self.layout.trip_length[origin[requests], goal]
+        duration = PICKUP + np.where(np.isnan(recorded), self._seconds(length), recorded)
+        length = length + self.vehicles.speed * PICKUP / HOUR
+        able = self.charge[cars] >= length + self.layout.to_station[goal]
+        # A car that must turn a trip down goes to the back of the rank.
+        self.free_at[cars] = self.now + duration * able
+        cars = cars[able]
+        self.state[cars], self.place[cars] = OCCUPIED, goal[able]
+        self.charge[cars] -= length[able]
+        self._waiting = np.delete(self._waiting, requests[able], axis=0)
+        return len(cars)
+
+    def _choose_stations(self) -> tuple[Array, Array]:
+        """One driver after another takes the station in range with the least drive plus wait."""
+        stations = np.flatnonzero(self.layout.ports)
+        ports, crowd = self.layout.ports[stations], self.census()[AT_STATION, stations]
+        stay = 60 * self.vehicles.charge_minutes * (1 - LOW_SHARE)
+        in_range = self.charge >= self.layout.to_station[self.place]
+        cars, choices = np.flatnonzero((self.state == LOW_BATTERY) & in_range), []
+        for car in cars:
+            away = self.layout.distance[self.place[car], stations]
+            delay = self._seconds(away) + stay * np.maximum(0, crowd + 1 - ports) / ports
+            choices.append(np.where(away <= self.charge[car], delay, np.inf).argmin())
+            crowd[choices[-1]] += 1
+        return cars, stations[np.array(choices, int)]
+
+    def _drive(self, cars: Array, goal: Array) -> float:
+        length = self.layout.distance[self.place[cars], goal]
+        self.free_at[cars] = np.maximum(self.free_at[cars], self.now) + self._seconds(length)
+        self.charge[cars] -= length
+        self.place[cars] = goal
+        return float(length.sum())
+
+    def _seconds(self, kilometres: Array) -> Array:
+        return kilometres / self.vehicles.speed * HOUR
+
+    def _match(self, eligible: Array, wanted_in: Array) -> tuple[Array, Array]:
+        """Pair wants, in their order, with the cars in their region that have stood longest.
+
+        Returns the cars, and the positions of their wants.
+        """
+        cars = np.flatnonzero(eligible)
+        cars = cars[np.lexsort((self.free_at[cars], self.place[cars]))]
+        first = np.searchsorted(self.place[cars], np.arange(self.regions + 1))
+        wants = np.argsort(wanted_in, kind="stable")
+        region = wanted_in[wants]
+        pick = first[region] + np.arange(len(wants)) - np.searchsorted(region, region)
+        met = pick < first[region + 1]
+        return cars[pick[met]], wants[met]
