@@ -11,7 +11,7 @@ import pyomo_ev
 from pyomo_ev.instance.generate import generate
 from pyomo_ev.instance.schema import PARAMETERS
 from pyomo_ev.planning.decision import Flows
-from pyomo_ev.planning.formulation import decision_of, load
+from pyomo_ev.planning.formulation import Formulation, decision_of, load
 from pyomo_ev.planning.verifier import TOLERANCE, verify
 from pyomo_ev.solvers.clarabel import Clarabel
 
@@ -248,3 +248,57 @@ def test_the_diagnosis_counts_the_missing_cars(cli):
 def test_a_station_that_nobody_can_reach_is_diagnosed(cli):
     pyomo_ev.write(pyomo_ev.read("by_hand").replace(arrival_offset=0, low_battery=0), "city.dat")
     assert "Depot" in assert_remedies_work(cli, "city.dat", "conic")["cause"]
+
+
+def later(city, seed):
+    """The same map, with every other number new."""
+    other = generate(len(city.REGIONS), city.horizon, seed)
+    random = np.random.default_rng(seed)
+    names = "vacant occupied low_battery at_station demand ratio_low ratio_high demand_cov"
+    names += " demand_factor vacant_to_vacant vacant_to_occupied vacant_to_low occupied_to_vacant"
+    changes = {name: other.table(name) for name in [*names.split(), "occupied_to_occupied"]}
+    names = "ports supply supply_cov supply_factor scenario_demand scenario_supply theta beta alpha"
+    names += " queue_penalty band_penalty demand_gamma1 supply_gamma1 arrival_offset"
+    changes |= {name: getattr(city, name) * random.uniform(0.7, 1.3) for name in names.split()}
+    return city.replace(**changes)
+
+
+def assert_same_plan(kept, fresh):
+    assert kept.objective is not None
+    assert (kept.objective, kept.iterations) == (fresh.objective, fresh.iterations)
+    assert kept.records == fresh.records
+
+
+@pytest.mark.parametrize("formulation", ["nominal", "conic"])
+@pytest.mark.parametrize("seed", SEEDS[:8])
+def test_a_planner_keeps_its_model_and_forgets_its_numbers(monkeypatch, formulation, seed):
+    city = varied(seed).replace(dynamics="conserving")
+    cities = [later(city, n) for n in range(2)]
+    fresh = [pyomo_ev.solve(city, formulation) for city in cities]
+    planner = pyomo_ev.Planner(formulation)
+    planner.solve(city)
+    monkeypatch.delattr(Formulation, "build")
+    for city, plan in zip(cities, fresh, strict=True):
+        assert_same_plan(planner.solve(city), plan)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"max_vacant_distance": 2.5},
+        {"max_low_distance": 1},
+        {"ports": 50},
+        {"distance": 1},
+        {"theta": 0},
+        {"queue_penalty": 3},
+        {"band_penalty": None, "ratio_low": 0, "ratio_high": 5},
+        {"dynamics": "printed"},
+        {"SCENARIOS": ["a", "b"], "scenario_demand": 30},
+        {"REGIONS": list("abcdefgh")},
+    ],
+    ids=str,
+)
+def test_a_planner_notices_another_outline(changes):
+    city, planner = generate(8), pyomo_ev.Planner("nominal")
+    for instance in (city, city.replace(**changes), city):
+        assert_same_plan(planner.solve(instance), pyomo_ev.solve(instance, "nominal"))

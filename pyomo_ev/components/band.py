@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from pyomo.core import Constraint, NonNegativeReals, Set, Var
-from pyomo.core import Expression as NamedExpression
 
-from pyomo_ev.components.data import Expression, Label, Model, weighted_sum
+from pyomo_ev.components.data import Expression, Label, Model, by_index, weighted_sum
+from pyomo_ev.components.renewal import Action, Cost
 from pyomo_ev.components.units import cars, measure_in
 
 Rule = Callable[[Model, int, int, Label], Expression]
@@ -35,7 +35,7 @@ def keep_ratio_in_band_with_squared_slacks(model: Model) -> None:
 
 
 def _usual_slack(m: Model, *at: Label) -> float:
-    return float(m.usual_flow.value**0.5)
+    return float(m.usual_flow**0.5)
 
 
 def _declare(model: Model, low: Rule, high: Rule) -> None:
@@ -47,9 +47,15 @@ def _declare(model: Model, low: Rule, high: Rule) -> None:
     model.idle = Var(model.PENALISED_CASES, *cells, within=NonNegativeReals)
     model.short = Var(model.PENALISED_CASES, *cells, within=NonNegativeReals)
     measure_in(model, cars, "idle", "short")
+    model.attach_band = Action(_attach_band)
     model.band_low = Constraint(model.CASES, *cells, rule=low)
     model.band_high = Constraint(model.CASES, *cells, rule=high)
-    model.band_cost = NamedExpression(rule=band_cost)
+    model.band_cost = Cost(band_cost)
+
+
+def _attach_band(m: Model) -> None:
+    m.lowest_ratio = by_index(m.instance.ratio_low, m.STEPS, m.REGIONS)
+    m.highest_ratio = by_index(m.instance.ratio_high, m.STEPS, m.REGIONS)
 
 
 def band_cost(m: Model) -> Expression:
@@ -61,13 +67,11 @@ def band_cost(m: Model) -> Expression:
 
 def fewest_requests(m: Model, s: int, k: int, i: Label) -> Expression:
     """l S − idle"""
-    return m.ratio_low[k, i] * m.available[k, i] - (
-        m.idle[s, k, i] if m.instance.band_penalty else 0
-    )
+    idle = m.idle[s, k, i] if m.instance.band_penalty else 0
+    return m.lowest_ratio[k, i] * m.available[k, i] - idle
 
 
 def most_requests(m: Model, s: int, k: int, i: Label) -> Expression:
     """h S + short"""
-    return m.ratio_high[k, i] * m.available[k, i] + (
-        m.short[s, k, i] if m.instance.band_penalty else 0
-    )
+    short = m.short[s, k, i] if m.instance.band_penalty else 0
+    return m.highest_ratio[k, i] * m.available[k, i] + short

@@ -1,11 +1,11 @@
 """What arrivals do at the stations: they queue for ports, and make idle ports less scarce."""
 
 import numpy as np
-from pyomo.core import BuildAction, Constraint, NonNegativeReals, Param, Set, Var
-from pyomo.core import Expression as NamedExpression
+from pyomo.core import Constraint, NonNegativeReals, Set, Var
 
-from pyomo_ev.components.data import Expression, Label, Model, regions_at, total
+from pyomo_ev.components.data import Expression, Label, Model, regions_at, weighted_sum
 from pyomo_ev.components.outlook import margin
+from pyomo_ev.components.renewal import Action, Cost
 from pyomo_ev.components.units import cars, measure_in, usual_arrivals, usual_scarcity
 from pyomo_ev.solvers.cones import power_cone
 
@@ -16,14 +16,23 @@ def count_queues(model: Model) -> None:
     model.station_cars = Var(model.STEPS, model.QUEUES, doc="B")
     model.waiting = Var(model.STEPS, model.QUEUES, within=NonNegativeReals)
     measure_in(model, cars, "station_cars", "waiting")
-    model.start_from_present_queues = BuildAction(
-        model.QUEUES, rule=lambda m, j: m.station_cars[1, j].fix(m.at_station[j])
-    )
+    model.start_from_present_queues = Action(start_from_present_queues)
     model.count_waiting_cars = Constraint(model.STEPS, model.QUEUES, rule=count_waiting_cars)
     model.advance_station_cars = Constraint(
         model.EARLIER_STEPS, model.QUEUES, rule=advance_station_cars
     )
-    model.queue_cost = NamedExpression(rule=lambda m: m.queue_penalty * total(m.waiting.values()))
+    model.queue_cost = Cost(queue_cost)
+
+
+def start_from_present_queues(m: Model) -> None:
+    """B¹ is given."""
+    for j in m.QUEUES:
+        m.station_cars[1, j].fix(m.at_station[j])
+
+
+def queue_cost(m: Model) -> Expression:
+    """q Σ waiting"""
+    return weighted_sum([m.instance.queue_penalty] * len(m.waiting), m.waiting.values())
 
 
 def count_waiting_cars(m: Model, k: int, j: Label) -> Expression:
@@ -43,11 +52,15 @@ def bound_scarcity(model: Model) -> None:
 
     A Z that costs nothing would be unbounded above, so only PRICED cells have one.
     """
+    model.attach_usual_arrivals = Action(_attach_usual_arrivals)
     model.PRICED = Set(dimen=2, initialize=_priced_cells)
     model.scarcity = Var(model.PRICED, within=NonNegativeReals, initialize=1, doc="Z")
     measure_in(model, usual_scarcity, "scarcity")
-    model.usual_arrivals = Param(initialize=usual_arrivals)
     model.bound_scarcity = Constraint(model.PRICED, rule=_scarcity_cone)
+
+
+def _attach_usual_arrivals(m: Model) -> None:
+    m.usual_arrivals = usual_arrivals(m)
 
 
 def _priced_cells(m: Model) -> list[tuple[int, Label]]:
@@ -59,6 +72,6 @@ def _priced_cells(m: Model) -> list[tuple[int, Label]]:
 
 def _scarcity_cone(m: Model, k: int, j: Label) -> Expression:
     # In units of the usual arrivals, the members stay near 1, as a tower of cones needs.
-    usual, a = m.usual_arrivals.value, m.instance.exponent
+    usual, a = m.usual_arrivals, m.instance.exponent
     arrivals = 1 / usual * m.arrivals[k, j] + m.instance.arrival_offset / usual
     return power_cone(usual ** float(a) * m.scarcity[k, j], arrivals, 1, 1 / (1 + a))

@@ -6,7 +6,8 @@ of `model.instance`, and a Param looks an entry up there when it is asked for on
 so passes the same checks.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import pyomo.dataportal.plugins.datacommands  # noqa: F401  registers `.dat` without pyomo.environ
@@ -19,7 +20,7 @@ from pyomo_ev.instance.assembly import Assembly
 from pyomo_ev.instance.commands import Column, Entries
 from pyomo_ev.instance.instance import Origin
 from pyomo_ev.instance.labels import quoted
-from pyomo_ev.instance.schema import PARAMETERS, Default
+from pyomo_ev.instance.schema import PARAMETERS, Default, Parameter
 from pyomo_ev.instance.table import Array
 
 Model = Any  # Pyomo has no types
@@ -42,24 +43,22 @@ def declare_data(model: Model) -> None:
         model.add_component(axis, RangeSet(1, model.component(counter)))
     for name, parameter in PARAMETERS.items():
         if parameter.axes:
-            expose(model, name, parameter.axes, _array_of(name), parameter.meaning)
+            model.add_component(name, _looked_up(model, parameter))
     model.attach_instance = BuildAction(rule=_attach_instance)
 
 
-def expose(
-    model: Model, name: str, axes: Sequence[str], array: Callable[[Model], Array], doc: str
-) -> None:
-    """Declare a Param over the sets named `axes`, whose entries come from `array(model)`."""
+def _looked_up(model: Model, parameter: Parameter) -> Any:
+    """A Param whose entries come from the instance's array."""
 
     def entry(m: Model, *index: Label) -> float:
         places = (
             (getattr(m, axis).ord(label) if axis in schema.SETS else label) - 1
-            for axis, label in zip(axes, index, strict=True)
+            for axis, label in zip(parameter.axes, index, strict=True)
         )
-        return float(array(m)[tuple(places)])
+        return float(getattr(m.instance, parameter.name)[tuple(places)])
 
-    sets = [model.component(axis) for axis in axes]
-    model.add_component(name, Param(*sets, within=Anything, default=entry, doc=doc))
+    sets = map(model.component, parameter.axes)
+    return Param(*sets, within=Anything, default=entry, doc=parameter.meaning)
 
 
 def instance_data(instance: Instance) -> dict[str, Any]:
@@ -77,6 +76,11 @@ def regions_at(m: Model, positions: Array) -> list[Label]:
     return [labels[position] for position in positions.tolist()]
 
 
+def by_index(array: Array, *sets: Any) -> dict[Any, float]:
+    """An array's entries under the model's indices, for rules that would find a Param too slow."""
+    return dict(zip(product(*sets), array.ravel().tolist(), strict=True))
+
+
 def weighted_sum(weights: Sequence[float], variables: Iterable[Any]) -> Expression:
     """Σ weight · variable, built in one go."""
     return LinearExpression(linear_coefs=weights, linear_vars=list(variables))
@@ -85,10 +89,6 @@ def weighted_sum(weights: Sequence[float], variables: Iterable[Any]) -> Expressi
 def total(variables: Iterable[Any]) -> Expression:
     """Σ variable, built in one go."""
     return LinearExpression(list(variables))
-
-
-def _array_of(name: str) -> Callable[[Model], Array]:
-    return lambda m: getattr(m.instance, name)
 
 
 def _attach_instance(m: Model) -> None:

@@ -1,11 +1,12 @@
 """Where cars are, where they may be sent, and where they are one step later."""
 
 import numpy as np
-from pyomo.core import BuildAction, Constraint, NonNegativeReals, Param, Set, Var
+from pyomo.core import BuildAction, Constraint, NonNegativeReals, Set, Var
 from pyomo.core import Expression as NamedExpression
 
 from pyomo_ev.components.data import Expression, Label, Model, regions_at
 from pyomo_ev.components.network import Network, Transition
+from pyomo_ev.components.renewal import Action, Cost
 from pyomo_ev.components.units import cars, measure_in
 from pyomo_ev.instance.schema import TRANSITION_GROUPS
 from pyomo_ev.instance.table import Array
@@ -14,6 +15,7 @@ from pyomo_ev.instance.table import Array
 def conserve_fleet(model: Model) -> None:
     """The flows x and y, the fleet's dynamics (7) and (10), and the cost of driving (3)."""
     model.attach_networks = BuildAction(rule=_attach_networks)
+    model.attach_transitions = Action(_attach_transitions)
     model.VACANT_ARCS = Set(dimen=2, initialize=lambda m: m.vacant_network.arcs)
     model.CHARGING_ARCS = Set(dimen=2, initialize=lambda m: m.charging_network.arcs)
     model.STATIONS = Set(dimen=1, initialize=lambda m: _regions_where(m, m.instance.ports > 0))
@@ -21,7 +23,6 @@ def conserve_fleet(model: Model) -> None:
     model.EARLIER_STEPS = Set(dimen=1, initialize=lambda m: list(m.STEPS)[:-1])
     cells, earlier_cells = (model.STEPS, model.REGIONS), (model.EARLIER_STEPS, model.REGIONS)
 
-    model.usual_flow = Param(initialize=cars)
     model.vacant_flow = Var(model.STEPS, model.VACANT_ARCS, within=NonNegativeReals, doc="x")
     model.charging_flow = Var(model.STEPS, model.CHARGING_ARCS, within=NonNegativeReals, doc="y")
     model.vacant_cars = Var(*cells, doc="V")
@@ -31,26 +32,39 @@ def conserve_fleet(model: Model) -> None:
     )
     model.available = Var(*cells, within=NonNegativeReals, doc="S")
     model.arrivals = Var(
-        model.STEPS, model.STATIONS, bounds=_arrival_bounds, initialize=model.usual_flow, doc="A"
+        model.STEPS, model.STATIONS, bounds=_arrival_bounds, initialize=_usual_flow, doc="A"
     )
     states = "vacant_cars", "occupied_cars", "low_battery_cars", "available", "arrivals"
     measure_in(model, cars, "vacant_flow", "charging_flow", *states)
-    model.start_from_present_fleet = BuildAction(rule=start_from_present_fleet)
+    model.start_from_present_fleet = Action(start_from_present_fleet)
 
     for rule in (count_available_cars, move_each_car_once, send_low_battery_cars):
         model.add_component(rule.__name__, Constraint(*cells, rule=rule))
     model.count_arrivals = Constraint(model.STEPS, model.STATIONS, rule=count_arrivals)
     for rule in (advance_vacant_cars, advance_occupied_cars, advance_low_battery_cars):
         model.add_component(rule.__name__, Constraint(*earlier_cells, rule=rule))
-    model.distance_cost = NamedExpression(rule=distance_cost)
+    model.vacant_distance = NamedExpression(rule=lambda m: m.vacant_network.driven(m.vacant_flow))
+    model.charging_distance = NamedExpression(
+        rule=lambda m: m.charging_network.driven(m.charging_flow)
+    )
+    model.distance_cost = Cost(distance_cost)
+    model.lasting_constraints = {
+        rule.__name__
+        for rule in (
+            count_available_cars,
+            move_each_car_once,
+            send_low_battery_cars,
+            count_arrivals,
+        )
+    }
 
 
 def start_from_present_fleet(m: Model) -> None:
     """V¹, O¹ and L¹ are given."""
-    for i in m.REGIONS:
-        m.vacant_cars[1, i].fix(m.vacant[i])
-        m.occupied_cars[1, i].fix(m.occupied[i])
-        m.low_battery_cars[1, i].fix(m.low_battery[i])
+    for name in ("vacant", "occupied", "low_battery"):
+        state = m.component(f"{name}_cars")
+        for i, present in zip(m.REGIONS, getattr(m.instance, name).tolist(), strict=True):
+            state[1, i].fix(present)
 
 
 def count_available_cars(m: Model, k: int, i: Label) -> Expression:
@@ -106,17 +120,21 @@ def advance_low_battery_cars(m: Model, k: int, i: Label) -> Expression:
 
 def distance_cost(m: Model) -> Expression:
     """Σ w x + β Σ w y  (3)"""
-    return sum(
-        m.vacant_network.driven(m.vacant_flow, k, 1)
-        + m.charging_network.driven(m.charging_flow, k, m.beta.value)
-        for k in m.STEPS
-    )
+    return m.vacant_distance + m.instance.beta * m.charging_distance
 
 
 def _attach_networks(m: Model) -> None:
     m.vacant_network = Network(m, m.instance.vacant_arcs)
     m.charging_network = Network(m, m.instance.charging_arcs)
+
+
+def _attach_transitions(m: Model) -> None:
+    m.usual_flow = cars(m)
     m.transitions = {name: Transition(m, name) for group in TRANSITION_GROUPS for name in group}
+
+
+def _usual_flow(m: Model, *index: Label) -> float:
+    return float(m.usual_flow)
 
 
 def _regions_where(m: Model, mask: Array) -> list[Label]:

@@ -16,7 +16,7 @@ class Network:
         self.arcs = list(
             zip(regions_at(m, arcs.origin), regions_at(m, arcs.destination), strict=True)
         )
-        self.lengths: list[float] = arcs.length.tolist()
+        self._lengths: list[float] = arcs.length.tolist() * len(m.STEPS)
         self.destinations: dict[Label, list[Label]] = defaultdict(list)
         self.origins: dict[Label, list[Label]] = defaultdict(list)
         for i, j in self.arcs:
@@ -31,10 +31,9 @@ class Network:
         """Σᵢ flow[k,i,j]."""
         return total(flow[k, i, j] for i in self.origins[j])
 
-    def driven(self, flow: Any, k: int, weight: float) -> Expression:
-        """weight · Σᵢⱼ w[i,j] flow[k,i,j]."""
-        costs = [weight * length for length in self.lengths]
-        return weighted_sum(costs, (flow[k, i, j] for i, j in self.arcs))
+    def driven(self, flow: Any) -> Expression:
+        """Σₖᵢⱼ w[i,j] flow[k,i,j]."""
+        return weighted_sum(self._lengths, flow.values())
 
 
 class Transition:

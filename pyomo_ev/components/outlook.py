@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from pyomo.core import BuildAction, Set
+from pyomo.core import Set
 
-from pyomo_ev.components.data import Model, expose
+from pyomo_ev.components.data import Model, by_index
+from pyomo_ev.components.renewal import Action
 from pyomo_ev.instance import Instance
 from pyomo_ev.instance.table import Array
 
@@ -67,14 +68,14 @@ def margin(data: Instance, subject: str) -> Array:
 
 def _declare(model: Model, program: str, outlook: Callable[[Instance], Outlook]) -> None:
     def attach(m: Model) -> None:
-        m.outlook = outlook(m.instance)
+        m.outlook = seen = outlook(m.instance)
+        cells, cases = (m.STEPS, m.REGIONS), range(1, len(seen.case_weight) + 1)
+        m.case_weight = dict(zip(cases, seen.case_weight.tolist(), strict=True))  # π
+        m.demand_low = by_index(seen.demand_low, cases, *cells)  # r_low
+        m.demand_high = by_index(seen.demand_high, cases, *cells)  # r_high
+        m.planned_supply = by_index(seen.planned_supply, *cells)  # c_plan
+        m.mean_supply = by_index(seen.mean_supply, *cells)  # ĉ, or c̄
 
     model.program = program
-    model.attach_outlook = BuildAction(rule=attach)
-    model.CASES = Set(dimen=1, initialize=lambda m: range(1, len(m.outlook.case_weight) + 1))
-    cell, case_cell = ("STEPS", "REGIONS"), ("CASES", "STEPS", "REGIONS")
-    expose(model, "case_weight", ("CASES",), lambda m: m.outlook.case_weight, "π")
-    expose(model, "demand_low", case_cell, lambda m: m.outlook.demand_low, "r_low")
-    expose(model, "demand_high", case_cell, lambda m: m.outlook.demand_high, "r_high")
-    expose(model, "planned_supply", cell, lambda m: m.outlook.planned_supply, "c_plan")
-    expose(model, "mean_supply", cell, lambda m: m.outlook.mean_supply, "ĉ, or c̄")
+    model.attach_outlook = Action(attach)
+    model.CASES = Set(dimen=1, initialize=lambda m: list(m.case_weight))

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from pyomo.core import BuildAction, Suffix
+from pyomo.core import Suffix
 
 from pyomo_ev.components.data import Model
+from pyomo_ev.components.renewal import Action
 
 
 def measure_in(model: Model, unit: Callable[[Model], float], *variables: str) -> None:
@@ -16,7 +17,7 @@ def measure_in(model: Model, unit: Callable[[Model], float], *variables: str) ->
 
     if model.component("scaling_factor") is None:
         model.scaling_factor = Suffix()
-    model.add_component(f"measure_{variables[0]}", BuildAction(rule=record))
+    model.add_component(f"measure_{variables[0]}", Action(record))
 
 
 def cars(m: Model) -> float:

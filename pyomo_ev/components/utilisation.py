@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Set, Var, sqrt
-from pyomo.core import Expression as NamedExpression
 
 from pyomo_ev.components.data import Expression, Model, weighted_sum
+from pyomo_ev.components.renewal import Cost
 from pyomo_ev.components.units import measure_in, usual_scarcity
 from pyomo_ev.instance.table import Array
 from pyomo_ev.solvers.cones import second_order_cone, semidefinite_cone
@@ -15,7 +15,7 @@ from pyomo_ev.solvers.cones import second_order_cone, semidefinite_cone
 
 def price_utilisation_at_mean(model: Model) -> None:
     """θ c̄ᵀZ: the expectation under a known distribution."""
-    model.utilisation_cost = NamedExpression(rule=_at_mean)
+    model.utilisation_cost = Cost(_at_mean)
 
 
 def price_utilisation_with_cone(model: Model) -> None:
@@ -28,8 +28,8 @@ def price_utilisation_with_cone(model: Model) -> None:
     model.spread = Var(initialize=1, doc="‖R Z‖")
     measure_in(model, _usual_spread, "spread")
     model.bound_spread = Constraint(rule=bound_spread)
-    model.utilisation_cost = NamedExpression(
-        rule=lambda m: _at_mean(m) + m.theta * m.instance.radius("supply") * m.spread
+    model.utilisation_cost = Cost(
+        lambda m: _at_mean(m) + m.instance.theta * m.instance.radius("supply") * m.spread
     )
 
 
@@ -38,9 +38,9 @@ def price_utilisation_with_root(model: Model) -> None:
 
     def cost(m: Model) -> Expression:
         variance = sum(row**2 for row in root_times(m, m.scarcity))
-        return _at_mean(m) + m.theta * m.instance.radius("supply") * sqrt(variance)
+        return _at_mean(m) + m.instance.theta * m.instance.radius("supply") * sqrt(variance)
 
-    model.utilisation_cost = NamedExpression(rule=cost)
+    model.utilisation_cost = Cost(cost)
 
 
 def price_utilisation_with_moment_dual(model: Model) -> None:
@@ -57,7 +57,7 @@ def price_utilisation_with_moment_dual(model: Model) -> None:
     measure_in(model, lambda m: _block_units(m)[1] ** 2, "dual_matrix")
     model.bound_dual_spread = Constraint(rule=_bound_dual_spread)
     model.majorise_cost = Constraint(rule=_majorise_cost)
-    model.utilisation_cost = NamedExpression(rule=_moment_dual_cost)
+    model.utilisation_cost = Cost(_moment_dual_cost)
 
 
 def _bound_dual_spread(m: Model) -> Expression:
@@ -73,7 +73,7 @@ def _majorise_cost(m: Model) -> Expression:
     first, rest = _block_units(m)
     rows = [[m.dual_constant / first**2]]
     for i, cell in enumerate(m.PRICED):
-        edge = (m.dual_vector[cell] - m.theta * m.scarcity[cell]) / (2 * first * rest)
+        edge = (m.dual_vector[cell] - m.instance.theta * m.scarcity[cell]) / (2 * first * rest)
         rows.append([edge, *(rest**-2 * m.dual_matrix[i, j] for j in range(i + 1))])
     return semidefinite_cone(rows)
 
@@ -86,8 +86,13 @@ def _moment_dual_cost(m: Model) -> Expression:
     dense[root.row, place[root.cell]] = root.value
     covariance = dense.T @ dense
     weights = [float(covariance[i, j]) * (1 if i == j else 2) for i, j in m.PAIRS]
-    second_moment = m.supply_gamma2 * weighted_sum(weights, m.dual_matrix.values())
-    return _at_mean(m) + m.dual_constant + second_moment + sqrt(m.supply_gamma1) * m.dual_spread
+    second_moment = m.instance.supply_gamma2 * weighted_sum(weights, m.dual_matrix.values())
+    return (
+        _at_mean(m)
+        + m.dual_constant
+        + second_moment
+        + sqrt(m.instance.supply_gamma1) * m.dual_spread
+    )
 
 
 def _triangle(order: int) -> list[tuple[int, int]]:

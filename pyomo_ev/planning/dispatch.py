@@ -157,6 +157,7 @@ def _round(
     solver = highspy.Highs()
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("solver", "simplex")
+    solver.setOptionValue("presolve", "off")  # it takes longer than the solve
     solver.passModel(program)
     solver.run()
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:

@@ -122,7 +122,7 @@ def decision_of(model: Model) -> Decision:
 
 def values_of(variable: Any) -> Array:
     """An indexed variable's values in the order of its index, with 0 for those never used."""
-    return np.array([member.value or 0.0 for member in variable.values()], float)
+    return np.array([number or 0.0 for number in variable.extract_values().values()], float)
 
 
 @cache

@@ -50,15 +50,13 @@ def _verified(plan: Plan, model: Model, outcome: Outcome, formulation: Formulati
     lifted = np.maximum(decision.scarcity, scarcity_bound(data, audit.arrivals))
     if not np.isinf(lifted).any():
         audit = verify(data, replace(decision, scarcity=lifted), robust)
-    claimed = {
-        name: value(model.component(f"{name}_cost"), exception=False) or 0.0 for name in TERMS
-    }
-    errors = _objections(audit, sum(claimed.values()))
+    claimed = value(model.total_cost) if outcome.objective is None else outcome.objective
+    own = 0.0 if formulation.is_bundled else claimed - _shared_cost(model)
+    errors = _objections(audit, claimed - own)
     if not formulation.is_bundled:
         errors += _own_objections(model)
     terms, warnings = dict(audit.terms), list(plan.warnings)
-    own = value(model.total_cost) - sum(claimed.values())
-    if abs(own) > 1e-12 * max(1, abs(audit.objective)):
+    if abs(own) > 1e-10 * max(1, abs(audit.objective)):
         terms["other"] = own
         warnings.append("the verifier cannot check the term that this formulation adds to the cost")
     tables = {
@@ -88,6 +86,10 @@ def _verified(plan: Plan, model: Model, outcome: Outcome, formulation: Formulati
         rounding=records.rounding_record(dispatch),
         records=tables | {"dispatch": records.flow_records(data, dispatch)},
     )
+
+
+def _shared_cost(model: Model) -> float:
+    return sum(value(model.component(f"{name}_cost"), exception=False) or 0.0 for name in TERMS)
 
 
 def _objections(audit: Audit, claimed: float) -> list[str]:

@@ -15,6 +15,7 @@ from pyomo_ev.components.data import Model
 from pyomo_ev.errors import InputError, SolverError
 from pyomo_ev.files import PathLike
 from pyomo_ev.instance import Instance
+from pyomo_ev.planning.builder import Builder
 from pyomo_ev.planning.formulation import Formulation, load
 from pyomo_ev.planning.judgement import judged
 from pyomo_ev.planning.plan import Plan
@@ -25,7 +26,8 @@ from pyomo_ev.version import __version__
 
 
 class Planner:
-    """Solves one instance after another, as in a receding horizon.
+    """Solves one instance after another, as in a receding horizon. While the map stays the
+    same it keeps its model, so one planner serves one thread.
 
     `formulation` is a bundled name or the path of a `.py` file. Without a `solver`, one is
     chosen that suits the model. `options` go to the solver as they are; `log` shows its output.
@@ -43,6 +45,7 @@ class Planner:
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"the time limit must be above 0 seconds, not {time_limit}")
         self._formulation = load(formulation)
+        self._build = Builder(self._formulation)
         self._solver = solver
         self._settings = Settings(time_limit, options or {}, log)
 
@@ -50,7 +53,7 @@ class Planner:
         """The plan. Whatever goes wrong in the solver is its `status`, not an exception."""
         if not isinstance(instance, Instance):
             raise InputError(f"expected an instance, as from pyomo_ev.read(), not {instance!r}")
-        return attempt(instance, self._formulation, self._solver, self._settings)[0]
+        return attempt(instance, self._formulation, self._solver, self._settings, self._build)[0]
 
 
 def solve(
@@ -72,9 +75,9 @@ def attempt(
     formulation: Formulation,
     solver: str | None,
     settings: Settings,
-    prepare: Callable[[Model], None] | None = None,
+    build: Callable[[Instance], Model] | None = None,
 ) -> tuple[Plan, Model | None]:
-    """The plan, and the model if it holds a point. `prepare` may change it before the solve."""
+    """The plan, and the model if it holds a point. `build` replaces the formulation's own."""
     start, solver = perf_counter(), solver or default_solver(formulation, data)
     plan = Plan(
         "error",
@@ -87,9 +90,7 @@ def attempt(
     with PauseGC():
         try:
             adapter = ready_adapter(solver, formulation, data)
-            model = formulation.build(data)
-            if prepare:
-                prepare(model)
+            model = (build or formulation.build)(data)
             outcome = adapter.solve(model, settings)
         except SolverError as error:
             seconds = dict.fromkeys(("read", "build", "solver"), 0.0) | {

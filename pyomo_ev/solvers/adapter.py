@@ -51,6 +51,7 @@ class Outcome:
     iterations: int | None = None
     seconds: float = 0.0  # inside the solver
     duals: Mapping[Any, float] = field(default_factory=dict)
+    objective: float | None = None  # where it is known without walking the model
 
     @property
     def has_point(self) -> bool:
@@ -137,7 +138,8 @@ class ConicAdapter(Adapter):
         if not np.isfinite(solution.point).all():
             return replace(outcome, status="error")
         compiled.columns.load(solution.point)
-        return replace(outcome, duals=compiled.duals(solution.multipliers))
+        duals, objective = compiled.duals(solution.multipliers), compiled.objective(solution.point)
+        return replace(outcome, duals=duals, objective=objective)
 
     @abstractmethod
     def solve_program(self, program: Program, settings: Settings) -> Solution: ...

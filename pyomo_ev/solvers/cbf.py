@@ -4,20 +4,21 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from pyomo_ev.solvers.compiler import Compiled
 from pyomo_ev.solvers.cones import Kind, order
-from pyomo_ev.solvers.program import Matrix
+from pyomo_ev.solvers.program import Matrix, Rows
 
 
 def cbf_text(compiled: Compiled) -> str:
     program = compiled.program
     weights = list(dict.fromkeys(cone.weight for cone in program.cones if cone.weight))
-    blocks = [("L=", program.zero), ("L+", program.nonnegative + program.bound_rows())]
-    blocks += [("Q", cone.rows) for cone in program.cones_of(Kind.SECOND_ORDER)]
-    blocks += [(f"@{weights.index(c.weight)}:POW", c.rows) for c in program.cones if c.weight]
-    blocks = [(domain, rows) for domain, rows in blocks if rows]
-    scalar = Matrix.from_rows([row for _, rows in blocks for row in rows], program.width)
+    forms = [("L=", program.zero), ("L+", program.nonnegative)]
+    forms += [("Q", cone.rows) for cone in program.cones_of(Kind.SECOND_ORDER)]
+    forms += [(f"@{weights.index(c.weight)}:POW", c.rows) for c in program.cones if c.weight]
+    blocks = [("L+", program.bound_rows()), *((domain, Rows.of(rows)) for domain, rows in forms)]
+    scalar = Matrix.stack(program.width, *(rows for _, rows in blocks))
+    domains = [(domain, len(rows.constants)) for domain, rows in blocks if len(rows.constants)]
 
     semidefinite = program.cones_of(Kind.SEMIDEFINITE)
-    matrices = Matrix.from_rows([row for cone in semidefinite for row in cone.rows], program.width)
+    matrices = Matrix.stack(program.width, Rows.of([r for cone in semidefinite for r in cone.rows]))
     places = [
         (n, i, j)
         for n, cone in enumerate(semidefinite)
@@ -31,9 +32,7 @@ def cbf_text(compiled: Compiled) -> str:
         f"OBJSENSE\n{'MIN' if compiled.sense > 0 else 'MAX'}",
         f"VAR\n{program.width} 1\nF {program.width}",
         _section("PSDCON", [(order(len(cone.rows)),) for cone in semidefinite]),
-        _section(
-            "CON", [(name, len(rows)) for name, rows in blocks], f"{scalar.shape[0]} {len(blocks)}"
-        ),
+        _section("CON", domains, f"{scalar.shape[0]} {len(domains)}"),
         _section("OBJACOORD", _nonzero((compiled.sense * program.cost_vector()).tolist())),
         f"OBJBCOORD\n{compiled.sense * program.cost.constant!r}",
         _section("ACOORD", list(_entries(scalar))),

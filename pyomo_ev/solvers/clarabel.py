@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Settings, Solution
-from pyomo_ev.solvers.cones import Kind
-from pyomo_ev.solvers.program import Matrix, Program
+from pyomo_ev.solvers.program import Matrix, Program, Rows
 from pyomo_ev.solvers.stacked import Stacked
 from pyomo_ev.solvers.towers import without_power_cones
 
@@ -29,6 +28,7 @@ STATUSES = {
     "CallbackTerminated": "error",
     "Unsolved": "error",
 }
+_STALLED = ("AlmostSolved", "NumericalError", "InsufficientProgress")
 
 
 class Clarabel(ConicAdapter):
@@ -37,15 +37,28 @@ class Clarabel(ConicAdapter):
     factors_semidefinite_cones = True
 
     def solve_program(self, program: Program, settings: Settings) -> Solution:
-        import clarabel
-
         # Clarabel's upper triangle by columns is the lower one by rows.
         form = Stacked.of(without_power_cones(program), triangle_by_columns=False)
+        # A model that gives its variables' units is scaled already, and equilibrating it again
+        # costs iterations. Where Clarabel stalls on one scaling, it seldom does on the other.
+        equilibrate = bool((program.unit == 1).all())
+        first = self._attempt(form, settings, equilibrate)
+        left = (settings.time_limit or np.inf) - first.outcome.seconds
+        if first.outcome.message not in _STALLED or left <= 0:
+            return first
+        second = self._attempt(form, replace(settings, time_limit=left), not equilibrate)
+        better = second if second.outcome.status in ("optimal", "infeasible") else first
+        seconds = first.outcome.seconds + second.outcome.seconds
+        return replace(better, outcome=replace(better.outcome, seconds=seconds))
+
+    def _attempt(self, form: Stacked, settings: Settings, equilibrate: bool) -> Solution:
+        import clarabel
+
         cones = [clarabel.ZeroConeT(form.zero), clarabel.NonnegativeConeT(form.nonnegative)]
         cones += map(clarabel.SecondOrderConeT, form.second_order)
         cones += map(clarabel.PSDTriangleConeT, form.semidefinite)
         width = len(form.cost)
-        no_quadratic = replace(Matrix.from_rows([], width), shape=(width, width))
+        no_quadratic = replace(Matrix.stack(width, Rows.of([])), shape=(width, width))
         start = perf_counter()
         try:
             solver = clarabel.DefaultSolver(
@@ -54,7 +67,7 @@ class Clarabel(ConicAdapter):
                 _as_lists(form.matrix),
                 form.matrix.constants.tolist(),
                 cones,
-                self._settings(program, settings),
+                self._settings(form, settings, equilibrate),
             )
         except Exception as error:  # Clarabel raises nothing more specific for a bad setting
             if not settings.options:
@@ -68,15 +81,16 @@ class Clarabel(ConicAdapter):
         outcome = Outcome(STATUSES[word], word, answer.iterations, perf_counter() - start)
         return Solution(outcome, answer.x * form.variable_unit, answer.z * form.multiplier_unit)
 
-    def _settings(self, program: Program, settings: Settings) -> Any:
+    def _settings(self, form: Stacked, settings: Settings, equilibrate: bool) -> Any:
         import clarabel
 
         chosen = clarabel.DefaultSettings()
         chosen.verbose = settings.log
+        chosen.equilibrate_enable = equilibrate
         chosen.time_limit = settings.time_limit or np.inf
         chosen.tol_feas = chosen.tol_gap_rel = chosen.tol_gap_abs = _AIM
         # QDLDL is the faster on sparse systems; a semidefinite cone makes a dense one.
-        if not program.cones_of(Kind.SEMIDEFINITE):
+        if not form.semidefinite:
             chosen.direct_solve_method = "qdldl"
         for option, value in settings.options.items():
             setattr(chosen, option, value)

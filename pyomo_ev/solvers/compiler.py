@@ -1,6 +1,7 @@
 """Compile any Pyomo model with linear constraints and declared cones to a conic program."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,11 +22,12 @@ from pyomo.core import (
     Var,
     value,
 )
+from pyomo.core.base.expression import ExpressionData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import (
-    LinearExpression,
     MonomialTermExpression,
     NegationExpression,
+    ProductExpression,
     SumExpression,
 )
 from pyomo.repn import generate_standard_repn
@@ -36,6 +38,7 @@ from pyomo_ev.solvers.program import Affine, Array, Cone, Program
 
 Model = Any
 
+_NUMBERS: frozenset[Any] = frozenset({float, int})
 _UNDERSTOOD = {Block, BuildAction, BuildCheck, Constraint, Expression, ExternalFunction, Objective}
 _UNDERSTOOD |= {Param, RangeSet, Set, SetOf, Suffix, Var}
 
@@ -61,35 +64,36 @@ class Columns:
     def affine(self, expression: Any) -> Affine:
         """Sums of terms are nearly all of a large model, and are read directly, at twice the
         speed of Pyomo's general walker. The rest is left to that."""
-        columns, coefficients, constant = [], [], 0.0
-        known, pending = self._column, [expression]
-        for node in pending:
-            kind = node.__class__
-            if kind is MonomialTermExpression:
-                factor, variable = node.args
-                if factor.__class__ is not float:
-                    factor = value(factor)
-            elif kind is VarData:
-                factor, variable = 1.0, node
-            elif kind is LinearExpression or kind is SumExpression:
-                pending += node.args
-                continue
-            elif kind is float or kind is int:
-                constant += node
-                continue
-            else:
-                negated = kind is NegationExpression
-                inner = self.affine(node.arg(0)).times(-1) if negated else self.general(node)
-                columns += inner.columns
-                coefficients += inner.coefficients
-                constant += inner.constant
-                continue
-            if variable.fixed:
-                constant += factor * variable.value
-            else:
-                column = known.get(id(variable))
-                columns.append(self.of(variable) if column is None else column)
-                coefficients.append(factor)
+        columns: list[int] = []
+        coefficients: list[float] = []
+        known, constant = self._column, 0.0
+        sums: list[tuple[float, Sequence[Any]]] = [(1.0, (expression,))]
+        for scale, terms in sums:
+            for node in terms:
+                kind = node.__class__
+                if kind is MonomialTermExpression:
+                    factor, variable = node.args
+                    factor = scale * (factor if type(factor) in _NUMBERS else value(factor))
+                elif kind is VarData:
+                    factor, variable = scale, node
+                elif kind in _NUMBERS:
+                    constant += scale * node
+                    continue
+                elif inner := _scaled_sum(node):
+                    sums.append((scale * inner[0], inner[1]))
+                    continue
+                else:
+                    form = self.general(node).times(scale)
+                    columns += form.columns
+                    coefficients += form.coefficients
+                    constant += form.constant
+                    continue
+                if variable.fixed:
+                    constant += factor * value(variable)
+                else:
+                    column = known.get(id(variable))
+                    columns.append(self.of(variable) if column is None else column)
+                    coefficients.append(factor)
         return Affine(columns, coefficients, float(constant))
 
     def general(self, node: Any) -> Affine:
@@ -102,7 +106,7 @@ class Columns:
 
     def bounds(self) -> tuple[Array, Array]:
         """Every variable's lower and upper bound."""
-        for variable in self.variables:
+        for variable in {id(v.domain): v for v in self.variables}.values():
             if not variable.is_continuous():
                 raise SolverError("unsupported", f"the variable {variable.name} is not continuous")
         lower, upper = np.array([v.bounds for v in self.variables], float).reshape(-1, 2).T
@@ -126,6 +130,17 @@ class Columns:
             variable.set_value(number, skip_validation=True)
 
 
+def _scaled_sum(node: Any) -> tuple[float, Sequence[Any]] | None:
+    """A number and some terms, if the node is just that number times their sum."""
+    if isinstance(node, SumExpression | ExpressionData):
+        return 1.0, node.args
+    if isinstance(node, NegationExpression):
+        return -1.0, node.args
+    if isinstance(node, ProductExpression) and node.arg(0).__class__ in _NUMBERS:
+        return node.arg(0), node.args[1:]
+    return None
+
+
 @dataclass(frozen=True)
 class Compiled:
     """A model's program, and the way back from the program's solution."""
@@ -134,6 +149,10 @@ class Compiled:
     columns: Columns
     sense: int  # 1 to minimise, −1 to maximise
     sources: list[tuple[Any, int]]  # of each linear row: its constraint, and its sign
+
+    def objective(self, point: Array) -> float:
+        columns, coefficients, constant = self.program.cost
+        return self.sense * float(point[columns] @ coefficients + constant)
 
     def duals(self, multipliers: Array) -> dict[Any, float]:
         """For each linear constraint, the objective's derivative by its right-hand side."""
@@ -180,13 +199,12 @@ def compile_model(model: Model) -> Compiled:
                 continue
             row, lower, upper = bounded_row(component, columns)
             if lower == upper:
-                zero.append((row._replace(constant=row.constant - lower), component, 1))
+                zero.append((row.shifted(-lower), component, 1))
                 continue
             if lower > -math.inf:
-                nonnegative.append((row._replace(constant=row.constant - lower), component, 1))
+                nonnegative.append((row.shifted(-lower), component, 1))
             if upper < math.inf:
-                above = row._replace(constant=row.constant - upper)
-                nonnegative.append((above.times(-1), component, -1))
+                nonnegative.append((row.shifted(-upper).times(-1), component, -1))
     except UnreadableError as error:
         role = "objective" if component is objective else "constraint"
         raise SolverError("unsupported", f"the {role} {component.name} {error}") from None

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Settings, Solution, extra
 from pyomo_ev.solvers.cones import Kind
-from pyomo_ev.solvers.program import Array, Matrix, Program, scaled_triangle
+from pyomo_ev.solvers.program import Array, Matrix, Program, Rows, scaled_triangle
 
 # By the names of MOSEK's solution statuses. Any other is an error.
 STATUSES = {
@@ -70,7 +70,7 @@ def put_program(task: Any, program: Program) -> None:
     task.putcslice(0, program.width, program.cost_vector())
     task.putcfix(program.cost.constant)
 
-    linear = Matrix.from_rows(program.zero + program.nonnegative, program.width)
+    linear = Matrix.stack(program.width, Rows.of(program.zero + program.nonnegative))
     height = linear.shape[0]
     upper = np.where(np.arange(height) < len(program.zero), -linear.constants, np.inf)
     task.appendcons(height)
@@ -81,7 +81,7 @@ def put_program(task: Any, program: Program) -> None:
         scaled_triangle(cone, by_columns=True) if cone.kind is Kind.SEMIDEFINITE else cone.rows
         for cone in program.cones
     ]
-    conic = Matrix.from_rows([row for block in blocks for row in block], program.width)
+    conic = Matrix.stack(program.width, Rows.of([row for block in blocks for row in block]))
     task.appendafes(conic.shape[0])
     task.putafefentrylist(conic.indices.tolist(), conic.columns.tolist(), conic.data)
     task.putafegslice(0, conic.shape[0], conic.constants)

@@ -24,11 +24,33 @@ class Affine(NamedTuple):
     def times(self, factor: float) -> "Affine":
         return Affine(self.columns, [factor * c for c in self.coefficients], factor * self.constant)
 
+    def shifted(self, amount: float) -> "Affine":
+        return Affine(self.columns, self.coefficients, self.constant + amount)
+
     def plus(self, other: "Affine") -> "Affine":
         return Affine(
             self.columns + other.columns,
             self.coefficients + other.coefficients,
             self.constant + other.constant,
+        )
+
+
+class Rows(NamedTuple):
+    """Many affine forms at once: the coordinates and values of their entries, and constants."""
+
+    row: Array
+    column: Array
+    value: Array
+    constants: Array
+
+    @classmethod
+    def of(cls, forms: Sequence[Affine]) -> "Rows":
+        row = np.repeat(np.arange(len(forms)), [len(form.columns) for form in forms])
+        return cls(
+            row,
+            np.fromiter(chain.from_iterable(form.columns for form in forms), np.int64, len(row)),
+            np.fromiter(chain.from_iterable(form.coefficients for form in forms), float, len(row)),
+            np.array([form.constant for form in forms], float),
         )
 
 
@@ -67,12 +89,12 @@ class Program:
         columns = np.array(self.cost.columns, int)
         return np.bincount(columns, self.cost.coefficients, self.width).astype(float)
 
-    def bound_rows(self) -> list[Affine]:
+    def bound_rows(self) -> Rows:
         """The variables' bounds as nonnegative rows, for solvers that have no bounds."""
-        lower, upper = enumerate(self.lower.tolist()), enumerate(self.upper.tolist())
-        return [Affine([n], [1.0], -bound) for n, bound in lower if bound > -np.inf] + [
-            Affine([n], [-1.0], bound) for n, bound in upper if bound < np.inf
-        ]
+        constants = np.append(-self.lower, self.upper)
+        finite = np.flatnonzero(constants < np.inf)
+        is_upper, column = np.divmod(finite, max(1, self.width))
+        return Rows(np.arange(len(finite)), column, 1.0 - 2 * is_upper, constants[finite])
 
 
 @dataclass(frozen=True)
@@ -90,16 +112,14 @@ class Matrix:
     has_canonical_format = True
 
     @classmethod
-    def from_rows(cls, rows: Sequence[Affine], width: int) -> "Matrix":
-        height = len(rows)
-        row = np.repeat(np.arange(height), [len(affine.columns) for affine in rows])
-        column = np.fromiter(chain.from_iterable(r.columns for r in rows), np.int64, len(row))
-        values = np.fromiter(chain.from_iterable(r.coefficients for r in rows), float, len(row))
+    def stack(cls, width: int, *blocks: Rows) -> "Matrix":
+        *tops, height = np.cumsum([0, *(len(block.constants) for block in blocks)]).tolist()
+        placed = (b._replace(row=b.row + top) for b, top in zip(blocks, tops, strict=True))
+        row, column, values, constants = map(np.concatenate, zip(*placed, strict=True))
         cells, cell_of = np.unique(column * height + row, return_inverse=True)
         data = np.bincount(cell_of, values).astype(float)
         column, row = np.divmod(cells[data != 0], max(1, height))
         indptr = np.searchsorted(column, np.arange(width + 1))
-        constants = np.array([affine.constant for affine in rows], float)
         return cls((height, width), indptr, row, data[data != 0], constants)
 
     @property

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_ev.solvers.cones import Kind, order
-from pyomo_ev.solvers.program import Array, Matrix, Program, scaled_triangle
+from pyomo_ev.solvers.program import Array, Matrix, Program, Rows, scaled_triangle
 
 
 @dataclass(frozen=True)
@@ -29,18 +29,19 @@ class Stacked:
     @classmethod
     def of(cls, program: Program, triangle_by_columns: bool) -> "Stacked":
         """Stack a program that has no power cones."""
-        nonnegative = program.nonnegative + program.bound_rows()
+        linear, bounds = Rows.of(program.zero + program.nonnegative), program.bound_rows()
+        nonnegative = len(program.nonnegative) + len(bounds.constants)
         second_order = [cone.rows for cone in program.cones_of(Kind.SECOND_ORDER)]
         semidefinite = [
             scaled_triangle(c, triangle_by_columns) for c in program.cones_of(Kind.SEMIDEFINITE)
         ]
         blocks = second_order + semidefinite
-        rows = program.zero + nonnegative + [row for block in blocks for row in block]
-        matrix = Matrix.from_rows(rows, program.width)
+        conic = Rows.of([row for block in blocks for row in block])
+        matrix = Matrix.stack(program.width, linear, bounds, conic)
 
         data = matrix.data * program.unit[matrix.columns]
         # A cone stays a cone only if all its rows are scaled alike.
-        sizes = [1] * (len(program.zero) + len(nonnegative)) + [len(block) for block in blocks]
+        sizes = [1] * (len(program.zero) + nonnegative) + [len(block) for block in blocks]
         group = np.repeat(np.arange(len(sizes)), sizes)
         largest = np.zeros(len(sizes))
         np.maximum.at(largest, group[matrix.indices], np.abs(data))
@@ -53,7 +54,7 @@ class Stacked:
                 matrix, data=-data / row_unit[matrix.indices], constants=matrix.constants / row_unit
             ),
             len(program.zero),
-            len(nonnegative),
+            nonnegative,
             [len(block) for block in second_order],
             [order(len(block)) for block in semidefinite],
             program.unit,

@@ -134,15 +134,17 @@ def _restarts(
         return Check(name, "skipped", f"{formulation.name} was not solved")
     random = np.random.default_rng(0)
 
-    def scatter(model: Model) -> None:
+    def scattered(data: Instance) -> Model:
+        model = formulation.build(data)
         for variable in model.component_objects(Var):
             unit = 1 / model.scaling_factor.get(variable, 1)
             for member in variable.values():
                 if not member.fixed:
                     member.value = unit * random.uniform(0.2, 3)
+        return model
 
     for start in range(1, STARTS + 1):
-        plan = attempt(data, formulation, None, settings, scatter)[0]
+        plan = attempt(data, formulation, None, settings, scattered)[0]
         if plan.status != "optimal" or plan.objective is None:
             status = "skipped" if plan.status in _NOT_RUN or at_kink else "failed"
             return Check(name, status, f"start {start}: {plan.errors[0]}")
