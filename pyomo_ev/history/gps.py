@@ -158,6 +158,8 @@ def _finished(track: Track, stays: Stays, stations: Stations, steps: Steps) -> A
 def _note_doubts(log: FleetLog, intervals: Array, options: ReadOptions, ledger: Ledger) -> None:
     if blind := np.sum((log.state == State.UNKNOWN).all(axis=1)):
         ledger.note(f"no car is seen in {blind:,} of the {log.steps.count:,} steps")
+    if not all((log.state == state).any() for state in (State.VACANT, State.OCCUPIED)):
+        ledger.note("the cars are all occupied or all empty throughout: see --column gps.occupied")
     if intervals.size and (usual := np.median(intervals)) > options.charge_stay / 3:
         ledger.note(f"fixes are {usual / 60:.0f} minutes apart, too far to tell charges reliably")
     if not log.charged_at.size:

@@ -74,7 +74,7 @@ TRIPS = Layout(
             "ended_at end",
         ),
         "date": _DATE,
-        "seconds": _role(Kind.NUMBER, "trip_seconds duration_seconds duration_sec duration_s"),
+        "seconds": _role(Kind.WORD, "trip_seconds duration_seconds duration_sec duration_s"),
         "origin": _role(Kind.WORD, _joined(_FROM, _ZONE), "origin origin_id from"),
         "destination": _role(Kind.WORD, _joined(_TO, _ZONE), "destination destination_id dest to"),
         "origin_longitude": _role(
@@ -141,7 +141,7 @@ STATE = Layout(
         "zone": _role(Kind.WORD, "zone zone_id location_id taz_id taz"),
         **_POINT,
         "state": _role(Kind.WORD, "state status 状态"),
-        "count": _role(Kind.WORD, "count vehicles cars"),
+        "count": _role(Kind.WORD, "count vehicles cars taxis number n quantity total 数量"),
         "vacant": _role(Kind.WORD, "vacant"),
         "occupied": _role(Kind.WORD, "occupied"),
         "low_battery": _role(Kind.WORD, "low_battery low"),

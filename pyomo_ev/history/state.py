@@ -39,6 +39,7 @@ def read_state(
     """The cars in each state, by region."""
     ledger, cars = Ledger("rows of the fleet's state"), np.zeros((len(STATES), len(region_labels)))
     seen: set[tuple[str, ...]] = set()
+    listed = np.zeros(len(region_labels), bool)
     words = [*region_labels, *zones.labels, *_STATE_OF]
     with open_tables(path, STATE, options, ledger, words) as tables:
         for batch in tables.batches():
@@ -50,11 +51,18 @@ def read_state(
             counts = _by_state(batch)
             _refuse_repeats(batch, place, seen)
             np.add.at(cars.T, region[batch.kept], counts[batch.kept])
+            listed[region[batch.kept]] = True
             ledger.kept += int(batch.kept.sum())
         if not ledger.kept:
-            raise tables.nothing_left(
-                extent(zones.bounds) if "longitude" in tables.sources[0].roles else ""
-            )
+            outside = "outside every zone" in ledger.dropped
+            raise tables.nothing_left(extent(zones.bounds) if outside else "")
+        roles = tables.sources[0].roles.keys()
+    if "state" in roles and not roles & {"vehicle", "count"}:
+        ledger.note("each row is taken for one car; --column state.count=NAME changes that")
+    if "state" not in roles and "at_station" not in roles:
+        ledger.note("there is no column at_station, so the stations are taken to be empty")
+    if empty := [region_labels[n] for n in np.flatnonzero(~listed).tolist()]:
+        ledger.note(f"regions that have no row have no cars: {listing(empty)}")
     return dict(zip(STATES, cars, strict=True)), ledger
 
 

@@ -11,24 +11,28 @@ from pathlib import Path
 
 import numpy as np
 
+from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.history.clock import moment_text, occurrences
 from pyomo_ev.history.layouts import folded
 from pyomo_ev.history.records import Ledger
 from pyomo_ev.history.tabular.cells import number
 from pyomo_ev.history.tabular.delimited import no_scratch_space
 from pyomo_ev.history.tabular.places import coordinates, extent, refuse_undecoded
-from pyomo_ev.history.tabular.tables import Batch, Tables
+from pyomo_ev.history.tabular.tables import Batch, Source, Tables
 from pyomo_ev.history.tabular.times import Times
 from pyomo_ev.history.tabular.vehicles import Vehicles
 from pyomo_ev.history.zones import Zones
 from pyomo_ev.instance.table import Array
 
-OCCUPANCY = {
-    **dict.fromkeys("true t yes y occupied hired busy engaged 重车 载客".split(), 1),  # noqa: SIM905
-    **dict.fromkeys("false f no n vacant empty free idle available 空车 空载".split(), 0),  # noqa: SIM905
-}
+_SPELLINGS = (
+    "false f no n vacant empty free idle available 空车 空载",
+    "true t yes y occupied hired busy engaged 重车 载客",
+)
+OCCUPANCY = {word: flag for flag, words in enumerate(_SPELLINGS) for word in words.split()}
+MAX_CARS = 200_000
 FAR_OUTSIDE = 0.5  # degrees beyond the zones
 
+_OUTSIDE, _FAR = "outside the dates fitted", "far outside the zones"
 _PILES = 128
 _TICKS = 1e7  # in a degree, so that a coordinate fits four bytes and is right to a centimetre
 _FIX = np.dtype([("car", "i4"), ("time", "u4"), ("x", "i4"), ("y", "i4"), ("occupied", "?")])
@@ -57,35 +61,47 @@ class Tracks:
         except OSError as error:
             raise no_scratch_space(error, tables.sources[0].file) from None
         if not self._vehicles.ids:
-            far = any("outside the zones" in cause for cause in self._ledger.dropped)
-            raise tables.nothing_left(extent(zones.bounds) if far else self._dates())
+            dates = "The dates fitted run from {} to {}".format(*map(moment_text, window))
+            hints = {_OUTSIDE: dates, _FAR: extent(zones.bounds)}
+            causes = filter(hints.get, self._ledger.dropped)
+            raise tables.nothing_left(". ".join(hints[cause] for cause in causes))
         self.vehicles = tuple(sorted(self._vehicles.ids))
 
-    def _dates(self) -> str:
-        return "The dates fitted run from {} to {}".format(*map(moment_text, self._window))
-
     def _deal(self, tables: Tables) -> None:
+        dealt_so_far = 0
         with ExitStack() as stack:
             streams = [stack.enter_context(open(pile, "wb")) for pile in self._piles]
             for batch in tables.batches():
                 fixes = self._fixes(batch)
+                dealt_so_far += len(fixes)
+                self._check_cars(batch.source, dealt_so_far)
                 pile = (fixes["car"] % _PILES).astype(np.uint8)
                 dealt = fixes.take(np.argsort(pile, kind="stable"))
                 ends = np.bincount(pile, minlength=_PILES).cumsum()
                 for stream, part in zip(streams, np.split(dealt, ends[:-1]), strict=True):
                     stream.write(part.tobytes())
 
+    def _check_cars(self, source: Source, fixes: int) -> None:
+        """A column called `id` may number the rows."""
+        cars = len(self._vehicles.ids)
+        if cars > MAX_CARS or (cars == fixes > 1 and folded(source.name("vehicle")) == "id"):
+            cause = (
+                f"holds {cars:,} ids in {fixes:,} rows, too many for a fleet: name the cars' "
+                "column with --column gps.vehicle=NAME"
+            )
+            raise InputError(Fault(cause, source.name("vehicle"), source.file))
+
     def _fixes(self, batch: Batch) -> Array:
         time = self._times.read(batch, "time")
         batch.drop_unread(np.isnan(time), "time")
-        batch.drop((time < self._window[0]) | (time >= self._window[1]), "outside the dates fitted")
+        batch.drop((time < self._window[0]) | (time >= self._window[1]), _OUTSIDE)
         if timezone := self._times.timezone:
             # Two real hours that share their clock times cannot be put in order.
             cause = "in an hour that the clocks repeated or skipped"
             batch.drop(occurrences(time, timezone) != 1, cause)
         x, y = coordinates(batch, self._zones.bounds)
         west, south, east, north = self._zones.bounds + FAR_OUTSIDE * np.array([-1, -1, 1, 1])
-        batch.drop((x < west) | (x > east) | (y < south) | (y > north), "far outside the zones")
+        batch.drop((x < west) | (x > east) | (y < south) | (y > north), _FAR)
         occupied = _occupancy(batch)
         batch.drop_unread(batch.each("vehicle", lambda word: not word), "vehicle")
         car, kept = self._vehicles.read(batch), batch.kept

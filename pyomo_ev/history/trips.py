@@ -114,7 +114,7 @@ class _Scan:
         if self.counted:
             count = batch.amounts("count")
             whole = count % 1 == 0
-            batch.drop_unread(np.isnan(start), "start")
+            batch.drop_unread(np.isnan(start), "start")  # first, so that a total counts as one row
             batch.drop_unread(~whole, "count")
             batch.weight = np.where(whole, count, 0).clip(max=MAX_TRIPS + 1).astype(np.int64)
         batch.drop_unread(np.isnan(start), "start")
@@ -133,7 +133,7 @@ class _Scan:
         vehicle = np.full(len(start), -1)
         if not self.counted and kept.any():
             if "seconds" in batch:
-                duration = batch.numbers("seconds")
+                duration = batch.amounts("seconds")
             elif "end" in batch:
                 duration = elapsed(start, self.times.read(batch, "end", start), self.timezone)
             if "vehicle" in batch:

@@ -23,6 +23,8 @@ from pyomo_ev.instance.labels import label_faults
 from pyomo_ev.instance.schema import MAX_LABELS
 from pyomo_ev.instance.table import Array
 
+_SLIT = 5e-5  # degrees of mean width: about five metres
+
 
 @dataclass(frozen=True, eq=False)
 class Zones:
@@ -103,7 +105,7 @@ class Zones:
 
     def dissolved(self, region_of_zone: Array, labels: Sequence[str]) -> "Zones":
         region = np.asarray(region_of_zone)
-        shapes = [_union(self.shapes[region == n]) for n in range(len(labels))]
+        shapes = [_seamless(self.shapes[region == n]) for n in range(len(labels))]
         return Zones(tuple(labels), np.array(shapes))
 
     def geojson(self, **properties: Sequence[Any] | Array) -> str:
@@ -157,6 +159,16 @@ def read_zones(path: PathLike, options: ReadOptions) -> tuple[Zones, Ledger]:
 
 def _union(shapes: Any) -> Any:
     return shapes[0] if len(shapes) == 1 else shapely.union_all(shapes)
+
+
+def _seamless(shapes: Array) -> Any:
+    """The union, without the slits that are left where outlines do not quite meet."""
+    if len(shapes) == 1:
+        return shapes[0]
+    parts = shapely.get_parts(_union(shapes))
+    holes = [shapely.Polygon(ring) for part in parts for ring in part.interiors]
+    slits = [hole for hole in holes if 2 * hole.area / hole.length < _SLIT]
+    return _union([*parts, *slits])
 
 
 def _polygons(file: str, number: int, geometry: Any) -> Any:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pyomo_ev.instance.labels import NUMBER
 
 _MINUS = str.maketrans("−–‐", "---")
-_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*")
+_GROUPED = re.compile(r"[1-9]\d{0,2}([.,' ’])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _WHOLE = re.compile(r"\+?0*(\d+)(?:[.,]0+)?")
 _SIGNED = re.compile(r"\((?P<a>.*)\)|(?P<b>.*)-|(?P<c>.*?) ?[WS]")
 
@@ -23,13 +23,14 @@ def number(text: str) -> float:
     return float(text) if NUMBER.fullmatch(text) and math.isfinite(float(text)) else math.nan
 
 
-def is_grouped(text: str) -> bool:
-    return bool(_GROUPED.fullmatch(text))
+def is_ambiguous(text: str) -> bool:
+    """Whether an amount's only mark may be for decimals or for thousands."""
+    return bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text))
 
 
-def amount(text: str, decimal: str | None) -> float:
+def amount(text: str, decimal: str) -> float:
     """A number of things. NaN if there is none, or if it is negative."""
-    if (grouped := _GROUPED.fullmatch(text)) and grouped[1] != decimal:
+    if (grouped := _GROUPED.fullmatch(text)) and not (is_ambiguous(text) and decimal in text):
         text = text.replace(grouped[1], "")
     value = number(text)
     return value if value >= 0 else math.nan

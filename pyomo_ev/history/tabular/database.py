@@ -22,7 +22,6 @@ def workspace() -> Iterator[tuple[Connection, Path]]:
             "temp_directory": str(Path(scratch, "spill")),
         }
         with duckdb.connect(config=settings) as connection:
-            connection.execute("SET enable_progress_bar = false")  # it prints to standard output
             try:
                 yield connection, Path(scratch)
             except RuntimeError as error:

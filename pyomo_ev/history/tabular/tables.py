@@ -6,7 +6,6 @@ those are interpreted here, once for each distinct value.
 
 import glob
 import os
-import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -29,7 +28,8 @@ from pyomo_ev.history.tabular.delimited import SEPARATOR, PlainText, column_name
 from pyomo_ev.instance.table import Array
 
 _VECTORS = 256  # in a batch, of DuckDB's 2,048 rows each
-_ISO = r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d(\.\d+)?"
+_ISO = r"\d{4}[-/]\d\d[-/]\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?"
+_ZONE = r"(Z|[+-]\d\d(:\d\d)?)"
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,6 @@ class Source:
 
     def name(self, role: str) -> str:
         return self.header[self.roles[role]]
-
-    def type(self, role: str) -> str:
-        return self.types[self.roles[role]]
 
     def fault(self, role: str, value: str, cause: str, skip: int = 0) -> Fault:
         """A fault at the first cell of the role's column that holds `value`."""
@@ -69,31 +66,48 @@ class Source:
             table = f"read_parquet($file, hive_partitioning = false) AS t({', '.join(columns)})"
         file = _pattern(self.plain.path if self.plain else self.file)
         with _reading(self.file), self.connection.cursor() as cursor:
+            cursor.execute("SET enable_progress_bar = false")  # in a notebook, it is on
             cursor.execute(f"SELECT {', '.join(selected)} FROM {table}", {"file": file})
             while len(frame := cursor.fetch_df_chunk(_VECTORS)):
                 yield frame
 
     def _selected(self, role: str) -> Iterator[str]:
-        """A role's columns in a frame: its number, its time in seconds, and any other text."""
-        column, kind, stored = f"c{self.roles[role]}", self.layout.roles[role].kind, self.type(role)
-        text, usual = f"{column}::VARCHAR", {}
-        stamped = stored.startswith("TIMESTAMP")
-        if kind is Kind.TIME and stamped:
-            usual["stamp"] = f"epoch({column})"
-        elif kind is Kind.TIME and not self.options.time_format:
-            iso = f"regexp_full_match({text}, '{_ISO}')"
-            usual["stamp"] = f"CASE WHEN {iso} THEN epoch(try_cast({text} AS TIMESTAMP)) END"
-            usual["number"] = f"try_cast({column} AS DOUBLE)"
-        elif kind is Kind.NUMBER:
-            usual["number"] = f"try_cast({column} AS DOUBLE)"
+        """A role's columns in a frame: what DuckDB converts, and the text of the other cells."""
+        column, stored = f"c{self.roles[role]}", self.types[self.roles[role]]
+        usual, text = (
+            self._usual(column, self.layout.roles[role].kind, stored),
+            f"{column}::VARCHAR",
+        )
         for part, value in usual.items():
             yield f"{value} AS {role}_{part}"
         if usual:
             read = ", ".join(f"{role}_{part}" for part in usual)
             text = f"CASE WHEN coalesce({read}) IS NULL THEN {text} END"
-        elif stored.endswith(("INT", "INTEGER")):
-            text = column  # whole numbers are told apart far faster than their texts
+        elif stored.endswith(("INT", "INTEGER", "BOOLEAN")):
+            text = column  # these are told apart far faster than their texts
         yield f"{text} AS {role}_text"
+
+    def _usual(self, column: str, kind: Kind, stored: str) -> dict[str, str]:
+        """SQL for a cell as a number, or as a stamp in seconds with its offset from UTC."""
+        number = f"try_cast({column} AS DOUBLE)"
+        if kind is Kind.NUMBER and stored == "VARCHAR":
+            return {
+                "number": f"coalesce({number}, try_cast(replace({column}, ',', '.') AS DOUBLE))"
+            }
+        if kind is Kind.TIME and stored.startswith("TIMESTAMP"):
+            zoned = stored.startswith(("TIMESTAMPTZ", "TIMESTAMP WITH"))
+            return {"stamp": f"epoch({column})", "offset": "0" if zoned else "NULL::DOUBLE"}
+        if kind is Kind.TIME and not self.options.time_format:
+            text = f"{column}::VARCHAR"
+            # A cast to TIMESTAMP keeps the time as written, and one to TIMESTAMPTZ gives UTC.
+            stamp, utc = (f"epoch(try_cast({text} AS TIMESTAMP{zone}))" for zone in ("", "TZ"))
+            plain, zoned_text = (f"regexp_full_match({text}, '{_ISO}{end}')" for end in ("", _ZONE))
+            return {
+                "stamp": f"CASE WHEN {plain} OR {zoned_text} THEN {stamp} END",
+                "offset": f"CASE WHEN {zoned_text} THEN round({stamp} - {utc}) END",
+                "number": number,
+            }
+        return {"number": number} if kind is Kind.NUMBER else {}
 
 
 class Batch:
@@ -154,10 +168,10 @@ class Batch:
             decimal = "."
 
         def amount(text: str) -> float:
-            if not decimal and cells.is_grouped(text) and len(re.findall("[.,]", text)) == 1:
+            if not decimal and cells.is_ambiguous(text):
                 cause = f"{text} may have a decimal mark or a thousands mark: give --decimal . or ,"
                 raise InputError(self.source.fault(role, text, cause))
-            return cells.amount(text, decimal) if text else blank
+            return cells.amount(text, decimal or ".") if text else blank
 
         return self.each(role, amount)
 

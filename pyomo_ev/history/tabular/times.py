@@ -42,8 +42,7 @@ class Times:
             option = f"--column {batch.source.layout.name}.{role}=NAME"
             raise _fault(batch, role, f"holds dates with no time of day: name another, {option}")
         written = np.where(np.isnan(stamp), written, stamp)
-        if batch.source.type(role).endswith("WITH TIME ZONE"):
-            offset[:] = 0
+        offset = np.where(np.isnan(stamp), offset, batch.usual(role, "offset"))
 
         numbers = batch.usual(role, "number")
         if not self.options.time_format and np.isnan(written).any():
