@@ -2,16 +2,27 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtrit
 
+from pyomo_ev.forecasting.ambiguity import thresholds, whiten_by_sample
+from pyomo_ev.forecasting.city import City
+from pyomo_ev.forecasting.series import Series
+from pyomo_ev.forecasting.storage import description
+from pyomo_ev.history.records import Ledger
 from pyomo_ev.instance.table import Array
-from pyomo_ev.studies.evaluate import Run
+from pyomo_ev.studies.evaluate import Design, Evaluation, Run
+from pyomo_ev.version import __version__
 
 METRICS = "distance", "unserved", "supply_unfairness", "utilisation_unfairness", "queue"
 CONFIDENCE = 0.95
+RESAMPLE_SIZES = 10, 20, 50, 100, 500, 1000
+FORMAT, FORMAT_VERSION = "pyomo-ev study", 1
+
+Study = dict[str, Any]
 
 
 def grouped(runs: Iterable[Run], *keys: str) -> dict[Any, list[Run]]:
@@ -23,15 +34,15 @@ def grouped(runs: Iterable[Run], *keys: str) -> dict[Any, list[Run]]:
     return groups
 
 
-def series(runs: Sequence[Run], name: str) -> Array:
+def measure(runs: Sequence[Run], name: str) -> Array:
     """A measure over (run, step)."""
     return np.array([run["steps"][name] for run in runs])
 
 
 def means(runs: Sequence[Run]) -> dict[str, Any]:
     """Per step, but for `unserved`, which is a share of the requests."""
-    found = {name: float(series(runs, name).mean()) for name in (*METRICS, "seconds")}
-    found["unserved"] /= (found["unserved"] + float(series(runs, "served").mean())) or 1
+    found = {name: float(measure(runs, name).mean()) for name in (*METRICS, "seconds")}
+    found["unserved"] /= (found["unserved"] + float(measure(runs, "served").mean())) or 1
     return found | {"fallbacks": sum(fallback_causes(runs).values())}
 
 
@@ -49,7 +60,7 @@ def differences(runs: Sequence[Run], baseline: Sequence[Run]) -> dict[str, dict[
     found = {}
     for name in METRICS:
         own, base = (
-            np.array([series(group, name).mean() for group in grouped(side, unit).values()])
+            np.array([measure(group, name).mean() for group in grouped(side, unit).values()])
             for side in (runs, baseline)
         )
         change = low = high = None
@@ -63,18 +74,60 @@ def differences(runs: Sequence[Run], baseline: Sequence[Run]) -> dict[str, dict[
     return found
 
 
-def summarise(runs: Sequence[Run]) -> tuple[dict[str, dict[str, Any]], str]:
-    """Each policy's figures, and the name of the baseline: `nominal`, or else the first."""
-    policies = grouped(runs, "policy")
+def summarise(
+    city: City, design: Design, found: Evaluation, trips: Ledger, warnings: Sequence[str]
+) -> Study:
+    """The study as `simulate --json` prints it. The baseline is `nominal`, or else the first."""
+    policies = grouped(found.runs, "policy")
     baseline = "nominal" if "nominal" in policies else next(iter(policies))
+    fallbacks = [
+        f"{name} fell back to proportional in {steps:,} of its steps: {cause}"
+        for name, runs in grouped(found.runs, "policy").items()
+        for cause, steps in fallback_causes(runs).most_common(3)
+    ]
     return {
-        name: means(own) | {"against_baseline": differences(own, policies[baseline])}
-        for name, own in policies.items()
-    }, baseline
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        "status": "ok",
+        "city": description(city),
+        "trips": asdict(trips),
+        "days": list(grouped(found.runs, "day")),
+        "seeds": design.seeds,
+        "overrides": dict(design.rules.overrides),
+        "baseline": baseline,
+        "policies": {
+            policy.name: means(policies[policy.name])
+            | {"against_baseline": differences(policies[policy.name], policies[baseline])}
+            | {"settings": asdict(policy.settings)}
+            for policy in design.policies
+        },
+        "sweep_days": list(grouped(found.sweep, "day")),
+        "trade_off": [
+            {"policy": policy, "band_width": width} | means(runs)
+            for (policy, width), runs in grouped(found.sweep, "policy", "band_width").items()
+        ],
+        "thresholds": {name: threshold_table(getattr(city, name)) for name in ("supply", "demand")},
+        "warnings": [*warnings, *fallbacks],
+    }
 
 
-def trade_off(sweep: Sequence[Run]) -> list[dict[str, Any]]:
+def threshold_table(series: Series) -> list[dict[str, float]]:
+    """The paper's Table I: γ₁ and γ₂ by resample size, for the five busiest regions."""
+    regions = series.counts.shape[1]
+    busiest = np.argsort(-np.nansum(series.counts, axis=0), kind="stable")[:5]
+    rows = series.ambiguity.residuals
+    white = whiten_by_sample(
+        rows.reshape(len(rows), -1, regions)[..., busiest].reshape(len(rows), -1)
+    )
+    random = np.random.default_rng(0)
     return [
-        {"policy": policy, "band_width": width} | means(runs)
-        for (policy, width), runs in grouped(sweep, "policy", "band_width").items()
+        dict(
+            zip(
+                ("resample_size", "gamma1", "gamma2"),
+                (size, *thresholds(white, size, random)),
+                strict=True,
+            )
+        )
+        for size in RESAMPLE_SIZES
     ]
