@@ -1,4 +1,4 @@
-"""Time and memory to turn GPS into a fleet's log, and how well the charges are found.
+"""Time and memory to turn GPS into a fleet's log, and how well charges and moves are found.
 
 The GPS is simulated: `generate history`, 21 days of as many cars as give the rows asked for.
 Each size is generated and read in processes of its own, and only the reading is measured.
@@ -22,12 +22,18 @@ from pyomo_ev.history.gps import read_fleet_log
 from pyomo_ev.history.options import ReadOptions
 from pyomo_ev.history.records import DAY, Steps
 from pyomo_ev.history.stations import read_stations
-from pyomo_ev.history.synthetic.scoring import precision_and_recall
-from pyomo_ev.history.synthetic.town import START
+from pyomo_ev.history.synthetic.scoring import (
+    misplaced_share,
+    precision_and_recall,
+    reference_moves,
+)
+from pyomo_ev.history.synthetic.town import START, Town
+from pyomo_ev.history.transitions import estimate_transitions
 from pyomo_ev.history.trips import read_trips
 from pyomo_ev.history.zones import read_zones
 
 DAYS, ROWS_A_CAR = 21, 14_900
+STEPS = Steps(START, 900, DAYS * DAY // 900)
 
 
 def prepare(folder, millions, name):
@@ -36,21 +42,22 @@ def prepare(folder, millions, name):
         duckdb.read_parquet(str(folder / "gps.parquet")).write_csv(str(folder / name))
 
 
-def measure(folder, name):
+def measure(folder, name, truth):
     options = ReadOptions()
     zones, _ = read_zones(folder / "zones.geojson", options)
     stations, _ = read_stations(folder / "stations.csv", zones, options)
     trips, _ = read_trips([folder / "trips.csv"], zones, options)
-    began, steps = time.perf_counter(), Steps(START, 900, DAYS * DAY // 900)
-    log, ledger = read_fleet_log([folder / name], zones, stations, trips, steps, options)
+    began = time.perf_counter()
+    log, ledger = read_fleet_log([folder / name], zones, stations, trips, STEPS, options)
     seconds = time.perf_counter() - began
     unit = 1 if sys.platform == "darwin" else 1024
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 2**30
     rows = ledger.kept + sum(ledger.dropped.values())
     precision, recall = precision_and_recall(log, zones, folder / "true_charges.csv")
+    misplaced = misplaced_share(estimate_transitions(log, len(zones)), truth)
     return (
         f"| {rows:,} | {len(log.vehicles):,} | {seconds:.1f} | {seconds / rows * 1e6:.2f} "
-        f"| {peak:.2f} | {precision:.3f} | {recall:.3f} |"
+        f"| {peak:.2f} | {precision:.3f} | {recall:.3f} | {misplaced:.1%} |"
     )
 
 
@@ -60,13 +67,14 @@ def main():
     parser.add_argument("--csv", action="store_true", help="read CSV instead of Parquet")
     arguments = parser.parse_args()
     name = "gps.csv" if arguments.csv else "gps.parquet"
-    print("| rows | cars | seconds | µs a row | peak GiB | precision | recall |")
-    print("|---:" * 7 + "|", flush=True)
+    print("| rows | cars | seconds | µs a row | peak GiB | precision | recall | misplaced moves |")
+    print("|---:" * 8 + "|", flush=True)
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
+        truth = pool.submit(reference_moves, Town.from_seed(DAYS, 0), STEPS, 6).result()
         for millions in arguments.millions:
             with TemporaryDirectory() as folder:
                 pool.submit(prepare, Path(folder), millions, name).result()
-                print(pool.submit(measure, Path(folder), name).result(), flush=True)
+                print(pool.submit(measure, Path(folder), name, truth).result(), flush=True)
 
 
 if __name__ == "__main__":

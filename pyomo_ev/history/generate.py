@@ -10,12 +10,13 @@ import pandas as pd
 
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import PathLike, staged
-from pyomo_ev.history.records import DAY, FleetLog, Steps
+from pyomo_ev.history.records import DAY, Steps
 from pyomo_ev.history.synthetic import sensors
-from pyomo_ev.history.synthetic.driving import drive, true_log
+from pyomo_ev.history.synthetic.driving import drive
+from pyomo_ev.history.synthetic.scoring import true_moves
 from pyomo_ev.history.synthetic.town import START, ZONES, Town, degrees, zones
 from pyomo_ev.history.tabular.database import workspace
-from pyomo_ev.history.transitions import MATRICES, count_moves
+from pyomo_ev.history.transitions import MATRICES
 from pyomo_ev.instance.table import Array
 
 MAX_DAYS, MAX_CAR_DAYS = 366, 100_000
@@ -74,15 +75,8 @@ def _tables(
         arrival = fixes["time"].to_numpy("int64") + random.uniform(0, _LATE, len(fixes))
         yield "gps.parquet", fixes.take(np.argsort(arrival))
         yield "true_charges.csv", _joined([sensors.charges(r, town.end) for r in routes], first)
-        moves += dense_moves(true_log(routes, steps))
+        moves += true_moves(routes, steps)
     yield "true_transitions.csv", _transitions(moves)
-
-
-def dense_moves(log: FleetLog) -> Array:
-    """The town's moves, over (hour, matrix, origin, destination)."""
-    size = len(MATRICES) * ZONES**2
-    hours = [np.bincount(cells, moves, size) for cells, moves in count_moves(log, ZONES)]
-    return np.reshape(hours, (24, len(MATRICES), ZONES, ZONES))
 
 
 def _joined(cars: list[sensors.Columns], first: int) -> pd.DataFrame:

@@ -47,7 +47,7 @@ class ReadOptions:
             ("--decimal", self.decimal in (None, ".", ","), "a point or a comma"),
             ("--date-order", self.date_order in (None, "dmy", "mdy", "ymd"), "dmy, mdy or ymd"),
             ("--period", self.period is None or 0 < self.period <= 86_400, "from 1s to 24h"),
-            ("--charge-radius", 0 < self.charge_radius <= 5000, "above 0 and at most 5000"),
+            ("--charge-radius", 0 < self.charge_radius <= 1000, "above 0 and at most 1000"),
             ("--charge-stay", self.charge_stay > 0, "above 0"),
         ):
             if not valid:

@@ -4,8 +4,13 @@ import numpy as np
 import pandas as pd
 
 from pyomo_ev.files import PathLike
-from pyomo_ev.history.records import FleetLog
+from pyomo_ev.history.records import DAY, HOUR, FleetLog, Steps
+from pyomo_ev.history.synthetic.driving import Route, drive, true_log
+from pyomo_ev.history.synthetic.town import ZONES, Town
+from pyomo_ev.history.transitions import MATRICES, Transitions, count_moves
 from pyomo_ev.history.zones import Zones
+from pyomo_ev.instance.schema import TRANSITION_GROUPS
+from pyomo_ev.instance.table import Array
 
 TOLERANCE = 300  # seconds
 
@@ -35,3 +40,27 @@ def precision_and_recall(log: FleetLog, zones: Zones, truth: PathLike) -> tuple[
     )
     matched = pairs["index"].nunique()
     return matched / len(found), matched / len(true)
+
+
+def true_moves(routes: list[Route], steps: Steps) -> Array:
+    """How many cars made each move, over (hour, matrix, origin, destination)."""
+    shape = len(MATRICES), ZONES, ZONES
+    hours = count_moves(true_log(routes, steps), ZONES)
+    return np.array([np.bincount(*hour, np.prod(shape)).reshape(shape) for hour in hours])
+
+
+def reference_moves(town: Town, steps: Steps, thousands: int) -> Array:
+    """The true moves of so many thousand cars that are in none of the files."""
+    random = np.random.default_rng([0, 2])
+    return np.sum([true_moves(drive(town, 1000, random), steps) for _ in range(thousands)], axis=0)
+
+
+def misplaced_share(transitions: Transitions, moves: Array) -> float:
+    """The share of true moves that the matrices put in another state or zone."""
+    tables = transitions.tables(np.arange(0, DAY, HOUR))
+    error = 0
+    for group in TRANSITION_GROUPS:
+        true = moves[:, [MATRICES.index(name) for name in group]]
+        shares = np.stack([tables[name].dense(0) for name in group], axis=1)
+        error += np.abs(shares * true.sum(axis=(1, 3), keepdims=True) - true).sum() / 2
+    return float(error / moves.sum())
