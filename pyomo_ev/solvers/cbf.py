@@ -1,6 +1,6 @@
 """The Conic Benchmark Format, version 3."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 from pyomo_ev.solvers.compiler import Compiled
 from pyomo_ev.solvers.cones import Kind, order
@@ -35,7 +35,7 @@ def cbf_text(compiled: Compiled) -> str:
         _section("CON", domains, f"{scalar.shape[0]} {len(domains)}"),
         _section("OBJACOORD", _nonzero((compiled.sense * program.cost_vector()).tolist())),
         f"OBJBCOORD\n{compiled.sense * program.cost.constant!r}",
-        _section("ACOORD", list(_entries(scalar))),
+        _section("ACOORD", _entries(scalar)),
         _section("BCOORD", _nonzero(scalar.constants.tolist())),
         _section(
             "HCOORD", [(places[r][0], c, *places[r][1:], v) for r, c, v in _entries(matrices)]
@@ -54,5 +54,6 @@ def _nonzero(values: Iterable[float]) -> list[tuple[int, float]]:
     return [(n, value) for n, value in enumerate(values) if value]
 
 
-def _entries(matrix: Matrix) -> Iterator[tuple[int, int, float]]:
-    return zip(matrix.indices.tolist(), matrix.columns.tolist(), matrix.data.tolist(), strict=True)
+def _entries(matrix: Matrix) -> list[tuple[int, int, float]]:
+    columns = (part.tolist() for part in (matrix.indices, matrix.columns, matrix.data))
+    return sorted(zip(*columns, strict=True))

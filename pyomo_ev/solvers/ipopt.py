@@ -24,6 +24,13 @@ STATUSES = {
     -4: "time_limit",  # Maximum_CpuTime_Exceeded
     -5: "time_limit",  # Maximum_WallTime_Exceeded
 }
+_OPTIONS = {
+    "sb": "yes",  # no banner
+    "tol": 1e-9,
+    "bound_relax_factor": 1e-11,  # a steep penalty magnifies Ipopt's own 1e-8 past the verifier
+    "honor_original_bounds": "yes",
+    "check_derivatives_for_naninf": "yes",  # or a NaN can crash the linear solver
+}
 
 
 class Problem:
@@ -115,12 +122,7 @@ class Ipopt(Adapter):
             *problem.columns.bounds(),
             *problem.sides,
         )
-        options: dict[str, Any] = {
-            "print_level": 5 if settings.log else 0,
-            "sb": "yes",
-            "tol": 1e-9,
-        }
-        options |= {"honor_original_bounds": "yes", "check_derivatives_for_naninf": "yes"}
+        options: dict[str, Any] = {"print_level": 5 if settings.log else 0, **_OPTIONS}
         if model.component("scaling_factor") is not None:
             solver.set_problem_scaling(*problem.scaling(problem.columns.units(model)))
             options["nlp_scaling_method"] = "user-scaling"

@@ -9,7 +9,7 @@ from pyomo.core import Suffix
 
 from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.adapter import Adapter, Outcome, Settings
-from pyomo_ev.solvers.compiler import Model
+from pyomo_ev.solvers.compiler import Model, declared_cones
 from pyomo_ev.solvers.cones import Kind
 
 # By Pyomo's termination conditions. Any other is an error.
@@ -88,6 +88,9 @@ class Stock(Adapter):
         except Exception as error:
             cause = " ".join(str(error).split())[:300]
             too_hard = any(word in cause.lower() for word in ("nonlinear", "degree", "quadratic"))
+            for kind, name in declared_cones(model).items() if too_hard else ():
+                message = f"{self.name} cannot take the {kind} {name}: {cause}"
+                raise SolverError("unsupported", message) from None
             message = f"{self.name} cannot solve this model: {cause}"
             raise SolverError("unsupported" if too_hard else "error", message) from None
         return Outcome(status, word, None, perf_counter() - start, dict(model.dual.items()))

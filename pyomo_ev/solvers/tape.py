@@ -130,6 +130,14 @@ class _Level:
     exponents: Array
 
 
+@dataclass(frozen=True)
+class _Derivatives:
+    x: Array
+    local: Array
+    of_arguments: list[tuple[Sparse, Sparse]]
+    jacobian: Array
+
+
 class Tape:
     """The recorded `outputs` as one vector function of the variables."""
 
@@ -151,19 +159,31 @@ class Tape:
             )
         # With ones for all derivatives and no signs, nothing cancels: that gives the patterns.
         ones = np.ones((5, self._count))
-        self.jacobian_cells = _cells(self._jacobian(ones, pattern=True))[0]
-        self.hessian_cells = _cells(self._hessian(ones, np.ones(len(outputs)), pattern=True))[0]
+        of_nodes, of_arguments = self._gradients(ones, pattern=True)
+        self.jacobian_cells = _cells(self._outputs.gradients(of_nodes, pattern=True))[0]
+        self.hessian_cells = _cells(self._hessian(ones, of_arguments, weights=None))[0]
+        self._latest: _Derivatives | None = None
 
     def values(self, x: Array) -> Array:
         return self._outputs.values(x, self._sweep(x)[0])
 
     def jacobian(self, x: Array) -> Array:
         """The values at `jacobian_cells`, each of which is row × width + column."""
-        return _gather(self._jacobian(self._sweep(x), pattern=False), self.jacobian_cells)
+        return self._derivatives(x).jacobian
 
     def hessian(self, x: Array, weights: Array) -> Array:
         """The lower triangle of Σ weight · ∇² output, at `hessian_cells`."""
-        return _gather(self._hessian(self._sweep(x), weights, pattern=False), self.hessian_cells)
+        at = self._derivatives(x)
+        return _gather(self._hessian(at.local, at.of_arguments, weights), self.hessian_cells)
+
+    def _derivatives(self, x: Array) -> _Derivatives:
+        """A solver asks for the gradient, the Jacobian and the Hessian at one point in turn."""
+        if self._latest is None or not np.array_equal(x, self._latest.x):
+            local = self._sweep(x)
+            of_nodes, of_arguments = self._gradients(local, pattern=False)
+            jacobian = _gather(self._outputs.gradients(of_nodes, False), self.jacobian_cells)
+            self._latest = _Derivatives(x.copy(), local, of_arguments, jacobian)
+        return self._latest
 
     def _sweep(self, x: Array) -> Array:
         """Each node's value and four derivatives."""
@@ -182,26 +202,30 @@ class Tape:
         of_nodes, of_arguments = sparse.csr_array((0, self.width)), []
         for level in self._levels:
             u, v = (forms.gradients(of_nodes, pattern) for forms in (level.first, level.second))
-            by_u, by_v = map(sparse.diags_array, local[1:3, level.span])
-            of_nodes = sparse.vstack([of_nodes, by_u @ u + by_v @ v], format="csr")
+            by_u, by_v = local[1:3, level.span]
+            of_nodes = sparse.vstack([of_nodes, _scaled(u, by_u) + _scaled(v, by_v)], format="csr")
             of_arguments.append((u, v))
         return of_nodes, of_arguments
 
-    def _jacobian(self, local: Array, pattern: bool) -> Sparse:
-        return self._outputs.gradients(self._gradients(local, pattern)[0], pattern)
-
-    def _hessian(self, local: Array, weights: Array, pattern: bool) -> Sparse:
-        adjoint = np.ones(self._count) if pattern else weights @ self._outputs.on_nodes
-        hessian = sparse.csr_array((self.width, self.width))
-        arguments = self._gradients(local, pattern)[1]
-        for level, (u, v) in zip(self._levels[::-1], arguments[::-1], strict=True):
+    def _hessian(
+        self, local: Array, of_arguments: list[tuple[Sparse, Sparse]], weights: Array | None
+    ) -> Sparse:
+        """A reverse sweep. Without `weights`, every node counts, which gives the pattern."""
+        adjoint = np.ones(self._count) if weights is None else weights @ self._outputs.on_nodes
+        half = sparse.csr_array((self.width, self.width))
+        for level, (u, v) in zip(self._levels[::-1], of_arguments[::-1], strict=True):
             by_u, by_v, by_uu, by_uv = local[1:, level.span] * adjoint[level.span]
-            mixed = u.T @ sparse.diags_array(by_uv) @ v
-            curved = u.T @ sparse.diags_array(by_uu * (level.functions != "product")) @ u
-            hessian = hessian + curved + mixed + mixed.T
-            if not pattern:
+            by_uu = by_uu * (level.functions != "product")
+            half = half + u.T @ (_scaled(u, by_uu / 2) + _scaled(v, by_uv))
+            if weights is not None:
                 adjoint = adjoint + by_u @ level.first.on_nodes + by_v @ level.second.on_nodes
-        return sparse.tril(hessian, format="csr")
+        return sparse.tril(half + half.T, format="csr")
+
+
+def _scaled(matrix: Sparse, factors: Array) -> Sparse:
+    """Each row times its factor."""
+    data = matrix.data * np.repeat(factors, np.diff(matrix.indptr))
+    return sparse.csr_array((data, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def _cells(matrix: Sparse) -> tuple[Array, Array]:
