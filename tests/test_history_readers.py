@@ -73,7 +73,7 @@ def test_a_slit_between_zones_closes_and_a_lake_stays():
         [shapely.box(0, 0, 0.04, 0.04) - slit - lake, shapely.box(0.04, 0, 0.05, 0.04)]
     )
     (region,) = Zones(("a", "b"), shapes).dissolved([0, 0], ["all"]).shapes
-    assert [shapely.Polygon(ring).equals(lake) for ring in region.interiors] == [True]
+    assert [ring.bounds for ring in region.interiors] == [pytest.approx(lake.bounds)]
 
 
 def test_projected_geojson_needs_its_projection(save):
@@ -124,11 +124,13 @@ def test_odd_polygons_are_mended_or_counted(save):
         ("", "is empty"),
         (ZONES.geojson()[:500], "valid GeoJSON"),
         ('{"type": "Topology"}', "TopoJSON"),
+        (ZONES.geojson().replace("-30.0", "9" * 400), "feature 1: is not a valid shape"),
         (features([], []), "no polygons"),
         (features(ZONES.shapes[:2], ["a", None]), "feature 2: has no id"),
         (features(ZONES.shapes[:2], ["01", "1"]), "01"),
         (features([shapely.box(22, 114, 23, 115)], [1]), "latitude before longitude"),
     ],
+    ids=lambda text: text[:20],
 )
 def test_bad_maps(content, cause, save):
     with pytest.raises(InputError, match=cause):
@@ -351,11 +353,6 @@ def test_shenzhen_merges_into_54_contiguous_regions(shared):
     weights += np.bincount(trips.origin, minlength=491) / len(trips.origin)
     region = merge_zones(zones, weights, 54)
     assert np.bincount(region, weights) == pytest.approx(np.full(54, weights.sum() / 54), rel=0.3)
-    # Some zones are themselves in several pieces, so only the main piece of each must connect.
-    main = [max(shapely.get_parts(shape), key=shapely.area) for shape in zones.projected]
-    for number in range(54):
-        pieces = shapely.get_parts(
-            shapely.union_all(zones.projected[region == number]).buffer(0.01)
-        )
-        own = shapely.point_on_surface(np.array(main)[region == number])
-        assert any(piece.contains(own).all() for piece in pieces)
+    regions = zones.dissolved(region, [str(number) for number in range(54)])
+    assert (shapely.get_num_geometries(regions.shapes) == 1).all()
+    assert regions.area.sum() == pytest.approx(zones.area.sum(), rel=0.001)

@@ -1,5 +1,7 @@
 """A synthetic city as all four kinds of raw file, with the truth beside them."""
 
+import os
+import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -56,7 +58,9 @@ def generate_history(
                 table = connection.table(Path(name).stem)
                 (table.write_csv if name.endswith(".csv") else table.write_parquet)(str(target))
         except duckdb.IOException as error:
-            raise InputError(Fault(f"cannot be written ({error})", file=str(folder))) from None
+            code = re.search(r'"errno":"(\d+)"', str(error))
+            cause = os.strerror(int(code[1])).lower() if code else error
+            raise InputError(Fault(f"cannot be written: {cause}", file=str(folder))) from None
     return written
 
 

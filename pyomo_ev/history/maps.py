@@ -20,6 +20,8 @@ from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import read_bytes, unicode_encoding
 from pyomo_ev.history.tabular.delimited import members_of
 
+shapefile.VERBOSE = False  # or it logs each ring that runs the wrong way, which is harmless
+
 MAX_MAP_BYTES = 256 << 20
 
 _SHAPEFILE = b"\x00\x00\x27\x0a"

@@ -23,7 +23,15 @@ from pyomo_ev.instance.labels import label_faults
 from pyomo_ev.instance.schema import MAX_LABELS
 from pyomo_ev.instance.table import Array
 
-_SLIT = 5e-5  # degrees of mean width: about five metres
+_MALFORMED = (
+    shapely.errors.ShapelyError,
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    OverflowError,
+)
+_SEAM = 1e-4  # degrees: about ten metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -165,10 +173,8 @@ def _seamless(shapes: Array) -> Any:
     """The union, without the slits that are left where outlines do not quite meet."""
     if len(shapes) == 1:
         return shapes[0]
-    parts = shapely.get_parts(_union(shapes))
-    holes = [shapely.Polygon(ring) for part in parts for ring in part.interiors]
-    slits = [hole for hole in holes if 2 * hole.area / hole.length < _SLIT]
-    return _union([*parts, *slits])
+    grown = _union(shapes).buffer(_SEAM, join_style="mitre")
+    return grown.buffer(-_SEAM, join_style="mitre")
 
 
 def _polygons(file: str, number: int, geometry: Any) -> Any:
@@ -180,8 +186,10 @@ def _polygons(file: str, number: int, geometry: Any) -> Any:
             shape = shapely.force_2d(shapely.geometry.shape(geometry))
         if not np.isfinite(shapely.get_coordinates(shape)).all():
             raise ValueError("a coordinate is not a number")
-    except (shapely.errors.ShapelyError, ValueError, TypeError, LookupError, AttributeError) as e:
-        raise InputError(Fault(f"is not a valid shape: {e}", f"feature {number}", file)) from None
+    except _MALFORMED as error:
+        raise InputError(
+            Fault(f"is not a valid shape: {error}", f"feature {number}", file)
+        ) from None
     if shape.geom_type == "GeometryCollection":
         parts = shapely.get_parts(shapely.get_parts(shape))
         shape = shapely.MultiPolygon([part for part in parts if part.geom_type == "Polygon"])
