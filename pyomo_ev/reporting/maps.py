@@ -11,6 +11,7 @@ from pyomo_ev.planning.plan import Record
 from pyomo_ev.reporting.page import COLOURS
 
 _MOST_LABELS = 20
+_GROUND = "#F6F6F6"
 
 
 def has_coordinates(data: Instance) -> bool:
@@ -45,24 +46,31 @@ def dispatch_map(data: Instance, dispatch: Sequence[Record]) -> Figure:
             axes.annotate(
                 "", (x[j], y[j]), (x[i], y[i]), arrowprops=arrow | {"mutation_scale": 5 + 8 * share}
             )
+        plate = {"facecolor": _GROUND, "alpha": 0.8, "linewidth": 0, "pad": 0.5}
         for label, n in place.items() if len(place) <= _MOST_LABELS else ():
             axes.annotate(
-                label, (x[n], y[n]), (0, 10), textcoords="offset points", ha="center", size=8
+                label,
+                (x[n], y[n]),
+                (0, 10),
+                textcoords="offset points",
+                ha="center",
+                size=8,
+                bbox=plate,
             )
         sent = sum(move["vehicles"] for move in moves)
         widest = f"; widest arrow {most:,} cars" if moves else ""
         axes.set_title(f"{sent:,} {noun} change region\ndots by {sized_by}{widest}", size=10)
         axes.set_aspect("equal", "datalim")
-        axes.margins(0.08)
-        axes.set_axis_off()
+        axes.margins(0.12)
+        axes.set(xticks=[], yticks=[], facecolor=_GROUND)
+        axes.spines[:].set_visible(False)
     return figure
 
 
 def _positions(data: Instance) -> tuple[Array, Array]:
     if not has_coordinates(data):
         angle = np.linspace(0, 2 * np.pi, len(data.REGIONS), endpoint=False)
-        return np.sin(angle), np.cos(angle)
+        return -np.cos(angle), np.sin(angle)
     in_degrees = np.abs(data.latitude).max() <= 90
-    return data.longitude * (
-        np.cos(np.radians(data.latitude.mean())) if in_degrees else 1
-    ), data.latitude
+    shrink = np.cos(np.radians(data.latitude.mean())) if in_degrees else 1
+    return data.longitude * shrink, data.latitude

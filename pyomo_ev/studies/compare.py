@@ -80,7 +80,8 @@ def compare(
         row |= {"instance": name, "formulation": model.name, "solver": adapter.name}
         rows.append(row)
         programs.setdefault((name, _program(model)), []).append(row)
-        if row["status"] == "optimal" and (name not in dispatches or model.name == "conic"):
+        shown = dispatches.get(name, {}).get("formulation")
+        if row["status"] == "optimal" and (not shown or model.name == "conic" != shown):
             dispatches[name] = row | {"dispatch": result["dispatch"]}
     disagreements = [line for same in programs.values() for line in _set_gaps(same)]
     return Comparison(
@@ -89,7 +90,8 @@ def compare(
 
 
 def run_one(instance: Instance, formulation: str | Path, solver: str, time_limit: float) -> Result:
-    solve(read("by_hand"), "conic", solver)  # so that no run is charged for loading its solver
+    # A rehearsal, so that no run is charged for loading its solver.
+    solve(read("by_hand"), formulation if formulation in BUNDLED else "conic", solver)
     plan = solve(instance, formulation, solver, time_limit=time_limit)
     return {
         "status": plan.status,

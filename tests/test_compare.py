@@ -1,0 +1,148 @@
+"""`compare`: its rows and its page, and what crashes, hangs and interruptions cost."""
+
+import base64
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+import time
+from html import unescape
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from browser import rendered
+from cities import SMALL
+
+from pyomo_ev.reporting.comparison import slowdowns
+from pyomo_ev.studies import compare
+from pyomo_ev.studies.runner import Failure
+
+HOSTILE = "<img src=x onerror=document.title='run'></table>&$\\"
+
+
+def formulation(name, action):
+    """`conic`, which does `action` whenever it is built."""
+    Path(name).write_text(
+        "import os, pathlib, signal, time\n"
+        "from pyomo_ev.models.conic import model as conic\n"
+        "model = conic.clone()\n"
+        "@model.BuildAction()\n"
+        f"def act(m):\n    {action}\n"
+    )
+    return name
+
+
+def statuses(document):
+    return {run["formulation"]: run["status"] for run in document["runs"]}
+
+
+def wait_for(condition):
+    while not condition():  # pytest's timeout ends a hang
+        time.sleep(0.05)
+
+
+def test_rows_files_and_page(cli):
+    Path("=1+1.dat").write_text(re.sub(r"\bB\b", lambda _: f'"{HOSTILE}"', SMALL))
+    pairs = "-f", "conic", "-f", "slack", "-s", "clarabel", "-s", "scs"
+    run = cli("compare", "=1+1.dat", "out_of_reach", *pairs, "--jobs", 2, "--out", "out", "--json")
+    runs = run.json["runs"]
+    assert run.code == 0
+    assert [(row["solver"], row["status"]) for row in runs] == [
+        (solver, status) for status in ("optimal", "infeasible") for solver in ("clarabel", "scs")
+    ]
+    assert runs[0]["objective"] == pytest.approx(
+        cli("solve", "=1+1.dat", "--json").json["objective"]
+    )
+    assert 0 == min(runs[0]["gap"], runs[1]["gap"]) <= max(runs[0]["gap"], runs[1]["gap"]) < 1e-6
+    table = pd.read_csv("out/runs.csv")
+    assert table.instance[0] == "'=1+1.dat"
+    assert table.iterations.tolist() == [row["iterations"] for row in runs]
+    assert sorted(os.listdir("out/figures")) == [
+        f"{name}.{kind}" for name in ("dispatch-1", "profile") for kind in ("pdf", "svg")
+    ]
+
+    page = rendered("out/compare.html")
+    assert "<title>Formulations and solvers compared</title>" in page
+    assert page.count('<tr class="run">') == 4
+    assert HOSTILE in map(unescape, re.findall(r'<td class="text">([^<]*)', page))
+    profile, dispatch = re.findall(r'<img src="([^"]*)"', page)
+    assert b"conic on scs" in base64.b64decode(profile.removeprefix("data:image/svg+xml;base64,"))
+    assert b"&lt;img" in base64.b64decode(dispatch.removeprefix("data:image/svg+xml;base64,"))
+
+
+def test_a_crash_or_a_hang_costs_one_row(cli, monkeypatch):
+    crash = formulation("crash.py", "os.kill(os.getpid(), signal.SIGKILL)")
+    run = cli("compare", "by_hand", "-f", crash, "-f", "conic", "-s", "clarabel", "--json")
+    assert (run.code, statuses(run.json)) == (0, {"crash.py": "error", "conic": "optimal"})
+    assert "crashed" in run.err
+    monkeypatch.setattr(compare, "_GRACE_SECONDS", 0)
+    hang = formulation("hang.py", "time.sleep(1000)")
+    run = cli("compare", "by_hand", "-f", hang, "-s", "clarabel", "--time-limit", 0.5, "--json")
+    assert (run.code, statuses(run.json)) == (4, {"hang.py": "time_limit"})
+
+
+def test_ctrl_c_leaves_no_process_and_the_comparison_resumes(cli):
+    first = formulation("first.py", "open('built', 'a').write('x')")
+    stall = "pathlib.Path('pid').write_text(str(os.getpid())); "
+    stall += "os.path.exists('go') or time.sleep(1000)"
+    arguments = ["compare", "by_hand", "-f", first, "-f", formulation("second.py", stall)]
+    arguments += ["-s", "clarabel", "--out", "out", "--json"]
+    with subprocess.Popen(
+        [sys.executable, "-m", "pyomo_ev", *arguments],
+        stdout=subprocess.PIPE,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        wait_for(lambda: Path("pid").exists() and Path("pid").read_text())
+        process.send_signal(signal.SIGINT)
+        assert json.loads(process.communicate()[0])["errors"] == ["interrupted"]
+    assert (process.returncode, os.listdir("out")) == (130, ["journal"])
+    with pytest.raises(ProcessLookupError):
+        os.kill(int(Path("pid").read_text()), 0)
+
+    Path("go").touch()
+    run = cli(*arguments)
+    assert statuses(run.json) == {"first.py": "optimal", "second.py": "optimal"}
+    assert "resuming, with 1 of 2" in run.err
+    assert Path("built").read_text() == "x"
+
+
+def test_a_dask_cluster_gives_the_same_rows_even_if_a_worker_is_killed(cli, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    mark = f"pathlib.Path({str(tmp_path / 'killed')!r})"
+    once = f"{mark}.exists() or ({mark}.touch(), os.kill(os.getppid(), signal.SIGKILL))"
+    arguments = "by_hand", "-f", formulation("kill.py", once), "-f", "nominal", "-s", "clarabel"
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        run = cli("compare", *arguments, "--scheduler", cluster.scheduler_address, "--json")
+    assert Path("killed").exists()
+    assert [row["objective"] for row in run.json["runs"]] == pytest.approx([46, 38])
+
+
+def test_a_scheduler_address_that_is_none_is_bad_input(cli):
+    pytest.importorskip("distributed")
+    run = cli("compare", "by_hand", "--scheduler", "nonsense://")
+    assert run.code == 2
+    assert "no Dask scheduler" in run.err
+
+
+def test_solvers_that_disagree_fail_the_comparison(cli, monkeypatch):
+    results = [{"status": "optimal", "objective": cost, "dispatch": []} for cost in (46, 46.1)]
+    results += [{"status": "infeasible"}, Failure("error", "lost")]
+    monkeypatch.setattr(compare, "run_all", lambda *_: results)
+    run = cli("compare", "by_hand", *["-f", "conic", "-f", "sdp", "-s", "clarabel", "-s", "scs"])
+    assert run.code == 1
+    assert "conic on scs finds 46.1, but conic on clarabel finds 46" in run.err
+    assert "sdp on clarabel finds no plan" in run.err
+
+
+def test_the_profile_counts_a_failure_as_never_solved():
+    rows = [("a", "x", "optimal", 2), ("a", "y", "optimal", 6), ("b", "x", "time_limit", 1)]
+    rows += [("b", "y", "optimal", 5), ("c", "x", "infeasible", 1), ("c", "y", "infeasible", 1)]
+    keys = "instance", "solver", "status", "seconds"
+    runs = [dict(zip(keys, row, strict=True), formulation="f") for row in rows]
+    assert slowdowns(runs) == {"f on x": [1, np.inf], "f on y": [3, 1]}
