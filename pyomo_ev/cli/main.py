@@ -7,7 +7,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 
-from pyomo_ev.cli import cities, instances, simulating, solving, studies
+from pyomo_ev.cli import cities, demo, instances, simulating, solving, studies
 from pyomo_ev.cli.common import Exit, Parser, Report
 from pyomo_ev.errors import InputError, SolverError
 from pyomo_ev.files import json_text
@@ -22,7 +22,7 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"pyomo-ev {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (solving, studies, instances, cities, simulating):
+    for module in (demo, solving, studies, instances, cities, simulating):
         module.register(commands)
     return parser
 

@@ -22,9 +22,6 @@ if TYPE_CHECKING:
 
 
 def register(commands: Commands) -> None:
-    parser = add_command(commands, "demo", demo)
-    parser.add_argument("--out", metavar="DIR", help="write the plan's files here")
-
     parser = add_command(commands, "solve", solve)
     _add_instance(parser)
     parser.add_argument("-s", "--solver", help="default: one that suits the formulation")
@@ -57,16 +54,6 @@ def export(arguments: Namespace) -> Report:
     export.export(instance, load(arguments.formulation), Path(arguments.out))
     document = {"status": "ok", "file": arguments.out, "warnings": instance.warnings}
     return Report(document, f"Wrote {arguments.out}.", warnings=instance.warnings)
-
-
-def demo(arguments: Namespace) -> Report:
-    """Solve a small bundled city."""
-    import pyomo_ev
-
-    plan = pyomo_ev.solve(pyomo_ev.read("riverside"))
-    if arguments.out:
-        plan.save(arguments.out)
-    return _report(plan)
 
 
 def solve(arguments: Namespace) -> Report:

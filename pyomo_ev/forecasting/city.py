@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 
 from pyomo_ev.errors import Fault, InputError, listing, suggestion
 from pyomo_ev.files import PathLike
-from pyomo_ev.forecasting.band import city_ratio
+from pyomo_ev.forecasting.band import carried_forward, central_ratio
 from pyomo_ev.forecasting.layout import Layout, Vehicles
 from pyomo_ev.forecasting.profile import slot
+from pyomo_ev.forecasting.residuals import LEAST_DAYS
 from pyomo_ev.forecasting.series import Series
 from pyomo_ev.forecasting.settings import PRESETS, Settings
 from pyomo_ev.forecasting.uncertainty import uncertainty_values
 from pyomo_ev.history.clock import moment_text, parse_moment
-from pyomo_ev.history.records import HOUR, Ledger, Steps
+from pyomo_ev.history.records import DAY, HOUR, Ledger, State, Steps
 from pyomo_ev.history.transitions import Transitions
 from pyomo_ev.instance.instance import Instance, Origin
 from pyomo_ev.instance.table import Array
@@ -26,7 +27,7 @@ from pyomo_ev.instance.table import Array
 if TYPE_CHECKING:
     from pyomo_ev.history.zones import Zones
 
-STATES = "vacant", "occupied", "low_battery", "at_station"
+STATES = tuple(state.name.lower() for state in State if state >= 0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,12 +140,9 @@ class City:
         uncertainty, margin = uncertainty_values(
             (self.demand.ambiguity, demand), (self.supply.ambiguity, supply), settings
         )
-        centre = demand + margin * settings.centred
-        ratio = city_ratio(centre, supply, census[0], census[1], transitions)
-        low, high = (
-            np.outer(ratio * bound**settings.band_width, np.ones(len(self.regions))).round(9)
-            for bound in self.band
-        )
+        cars = carried_forward(census[0], census[1], supply, transitions)
+        ratio = central_ratio(demand + margin * settings.centred, *cars, settings.anticipation)
+        low, high = (np.round(ratio * bound**settings.band_width, 9) for bound in self.band)
         return Instance(
             origin=origin,
             REGIONS=self.regions,
@@ -172,6 +170,10 @@ class City:
             cautions.append(
                 f"the city was fitted on {self.period}, so its forecasts for this time have "
                 "the benefit of hindsight"
+            )
+        if self.steps.end - self.steps.start < LEAST_DAYS * DAY:
+            cautions.append(
+                "the city's history was too short to fit a season, so forecasts are rough"
             )
         return tuple(cautions)
 

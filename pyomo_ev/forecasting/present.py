@@ -12,6 +12,7 @@ from pyomo_ev.forecasting.forecaster import MEMORY
 from pyomo_ev.history.clock import moment_text, parse_moment
 from pyomo_ev.history.options import ReadOptions
 from pyomo_ev.history.records import Ledger, Steps, Trips
+from pyomo_ev.history.state import read_state
 from pyomo_ev.history.trips import read_trips
 from pyomo_ev.instance.table import Array
 
@@ -28,12 +29,8 @@ def read_present(
     city: City, at: str, state: PathLike | None, recent: Sequence[PathLike], options: ReadOptions
 ) -> Present:
     """Trips at or after the start of the step that holds `at` are never counted."""
-    present = Present(
-        warnings=list(city.warnings if city.steps.count * city.step < 3 * 86_400 else ())
-    )
+    present = Present()
     if state:
-        from pyomo_ev.history.state import read_state
-
         present.state, ledger = read_state(
             state, city.zones, city.region_of_zone, city.regions, options
         )

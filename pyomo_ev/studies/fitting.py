@@ -15,6 +15,8 @@ from pyomo_ev.forecasting.layout import Layout, Vehicles, apportion
 from pyomo_ev.forecasting.residuals import LEAST_DAYS, days_observed
 from pyomo_ev.forecasting.series import Series, fit_series
 from pyomo_ev.history.clock import parse_moment
+from pyomo_ev.history.gps import read_fleet_log
+from pyomo_ev.history.merging import merge_zones
 from pyomo_ev.history.options import ReadOptions
 from pyomo_ev.history.records import DAY, HOUR, FleetLog, State, Stations, Steps, Trips
 from pyomo_ev.history.stations import read_stations
@@ -71,8 +73,6 @@ def fit(recipe: Recipe) -> City:
 
     log = None
     if recipe.gps:
-        from pyomo_ev.history.gps import read_fleet_log
-
         log, gps_read = read_fleet_log(recipe.gps, zones, stations, trips, steps, options)
         ledgers.append(gps_read)
     region, layout = _regions(recipe, zones, stations, trips, log)
@@ -144,8 +144,6 @@ def _regions(
     region, areas = np.arange(len(zones)), zones
     ports = np.bincount(stations.place, stations.ports, len(zones))
     if recipe.regions:
-        from pyomo_ev.history.merging import merge_zones
-
         if log is not None and len(log.charged_in):
             weights = np.bincount(log.charged_in, minlength=len(zones)).astype(float)
         else:
