@@ -1,0 +1,225 @@
+"""Pyomo-ev beside hand-written CVXPY and stock Pyomo. docs/performance.md explains the rows.
+
+python benchmarks/run.py [process] [horizon] [reading] [imports] [growth] [--seed S]
+"""
+
+import argparse
+import json
+import pickle
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+from time import perf_counter
+
+import baseline
+import numpy as np
+from pyomo.dataportal import DataPortal
+
+import pyomo_ev
+from pyomo_ev.instance.generate import generate
+from pyomo_ev.instance.schema import TRANSITION_GROUPS
+from pyomo_ev.planning.formulation import load
+from pyomo_ev.reporting.text import table
+from pyomo_ev.solvers.compiler import compile_model
+
+HERE = Path(__file__).parent
+REFERENCES = HERE.parent.parent / "shared" / "instances"
+AGREEMENT = 1e-5  # the baseline stops at Clarabel's default accuracy, and nothing verifies it
+
+
+class Cities:
+    """The reference files, where they are present, and generated cities of the same sizes."""
+
+    def __init__(self, folder, seed):
+        self.folder, self.seed = Path(folder), seed
+
+    def generated(self, regions, horizon=2):
+        path = self.folder / f"generated{regions}{'' if horizon == 2 else f'x{horizon}'}.dat"
+        if not path.exists():
+            pyomo_ev.write(generate(regions, horizon, self.seed), path)
+        return path
+
+    def small(self):
+        return [*self._references("shenzhen54", "manhattan60"), self.generated(54)]
+
+    def large(self):
+        return [*self._references("shenzhen491"), self.generated(491)]
+
+    def _references(self, *names):
+        return [path for name in names if (path := REFERENCES / f"{name}.dat").exists()]
+
+
+def process(cities):
+    """Whole process: pyomo-ev solve, against the baseline"""
+    yield (
+        "city",
+        "ours s",
+        "CVXPY s",
+        "ratio",
+        "target",
+        "in solver",
+        "ours MiB",
+        "CVXPY MiB",
+        "gap",
+    )
+    for paths, repeats, target in ((cities.small(), 7, 1.25), (cities.large(), 3, 0.6)):
+        for path in paths:
+            arrays = cities.folder / "arrays.pickle"
+            arrays.write_bytes(pickle.dumps(baseline.arrays(pyomo_ev.read(path))))
+            runs = [(solve(path), python(HERE / "baseline.py", arrays)) for _ in range(repeats)]
+            ours, theirs = zip(*runs, strict=True)
+            yield (
+                path.stem,
+                *race([(a["seconds"], b["seconds"]) for a, b in runs], target),
+                f"{median(run['plan']['seconds']['solver'] / run['seconds'] for run in ours):.0%}",
+                *(f"{max(run['mebibytes'] for run in side):.0f}" for side in (ours, theirs)),
+                f"{gap(ours[0]['plan']['objective'], float(theirs[0]['output'])):.0e}",
+            )
+
+
+def horizon(cities):
+    """Receding horizon: Planner.solve on new numbers, against the baseline's build and solve"""
+    yield "city", "ours s", "CVXPY s", "ratio", "target", "in solver", "gap"
+    for path in cities.small():
+        city, planner = pyomo_ev.read(path), pyomo_ev.Planner()
+        random, times, shares, gaps = np.random.default_rng(cities.seed), [], [], []
+        planner.solve(city)
+        baseline.solve(baseline.arrays(city))
+        for _ in range(30):
+            step = next_step(city, random)
+            arrays = baseline.arrays(step.replace())  # a copy, so that it fills no cache of ours
+            plan, ours = timed(planner.solve, step)
+            optimum, theirs = timed(baseline.solve, arrays)
+            assert plan.status == "optimal", plan.errors
+            times.append((ours, theirs))
+            shares.append(plan.seconds["solver"] / ours)
+            gaps.append(gap(plan.objective, optimum))
+        yield path.stem, *race(times, 1.0), f"{median(shares):.0%}", f"{max(gaps):.0e}"
+
+
+def reading(cities):
+    """Reading a file: ours with all its checks, against stock Pyomo's parser alone"""
+    yield "city", "ours s", "Pyomo s", "ratio", "target"
+    model = load("conic").model
+
+    def stock(path):
+        return DataPortal(model=model, filename=str(path))
+
+    for path in cities.small() + cities.large():
+        times = [(timed(pyomo_ev.read, path)[1], timed(stock, path)[1]) for _ in range(5)]
+        yield path.stem, *race(times, 0.1)
+
+
+def imports(cities):
+    """Commands that solve nothing"""
+    yield "command", "s", "imports Pyomo or pandas"
+    for arguments in (["--help"], ["check", cities.small()[0]]):
+        command = [sys.executable, "-X", "importtime", "-m", "pyomo_ev", *arguments]
+        log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+        heavy = {line.rpartition("|")[2].strip() for line in log.splitlines()} & {"pyomo", "pandas"}
+        seconds = median(python(*command[3:])["seconds"] for _ in range(5))
+        yield arguments[0], f"{seconds:.2f}", ", ".join(heavy) or "no"
+
+
+def growth(cities):
+    """Ten times the work: the time outside the solver, from reading to the verified dispatch"""
+    yield "regions × steps", "nonzeros", "solver s", "outside s", "µs a nonzero", "MiB"
+    for size in ((54, 2), (54, 20), (200, 2), (2000, 2)):
+        path = cities.generated(*size)
+        run = min((solve(path) for _ in range(2)), key=lambda run: run["seconds"])
+        seconds, entries = run["plan"]["seconds"], nonzeros(pyomo_ev.read(path))
+        outside = seconds["total"] - seconds["solver"]
+        yield (
+            "{:,} × {}".format(*size),
+            f"{entries:,}",
+            f"{seconds['solver']:.2f}",
+            f"{outside:.2f}",
+            f"{1e6 * outside / entries:.1f}",
+            f"{run['mebibytes']:.0f}",
+        )
+
+
+def next_step(city, random):
+    """The same map, with every other number new, and another pattern in the transitions."""
+
+    def shaken(values):
+        return values * random.lognormal(0, 0.1, np.shape(values))
+
+    names = "demand supply theta beta queue_penalty band_penalty demand_gamma1 supply_gamma1"
+    changes = {name: shaken(getattr(city, name)) for name in names.split()}
+    for name in ("vacant", "occupied", "low_battery", "at_station"):
+        changes[name] = shaken(getattr(city, name)).round()
+    band = shaken(np.ones(city.demand.shape))
+    changes |= {"ratio_low": band * city.ratio_low, "ratio_high": band * city.ratio_high}
+    for subject in ("demand", "supply"):
+        scale = shaken(np.ones(city.demand.shape))
+        changes[f"{subject}_cov"] = getattr(city, f"{subject}_cov") * np.multiply.outer(
+            scale, scale
+        )
+        changes[f"{subject}_factor"] = getattr(city, f"{subject}_factor") * scale[..., None]
+    for group in TRANSITION_GROUPS:
+        shares = shaken(np.array([getattr(city, name) for name in group]))
+        is_largest = shares == shares.max(axis=(0, 3), keepdims=True)
+        shares *= is_largest | (random.random(shares.shape) < 0.9)
+        shares /= shares.sum(axis=(0, 3), keepdims=True).clip(1e-12)
+        changes |= zip(group, shares, strict=True)
+    return city.replace(**changes)
+
+
+def nonzeros(city):
+    program = compile_model(load("conic").build(city)).program
+    rows = program.zero + program.nonnegative + [r for cone in program.cones for r in cone.rows]
+    return sum(len(row.columns) for row in rows)
+
+
+def python(*arguments):
+    command = [sys.executable, HERE / "stopwatch.py", sys.executable, *arguments]
+    done = subprocess.run(command, capture_output=True, text=True)
+    if done.returncode:
+        sys.exit(done.stderr)
+    return json.loads(done.stdout)
+
+
+def solve(path):
+    """The command exits with 0 only for a verified optimum."""
+    run = python("-m", "pyomo_ev", "solve", path, "--json")
+    return run | {"plan": json.loads(run["output"])}
+
+
+def timed(function, argument):
+    start = perf_counter()
+    return function(argument), perf_counter() - start
+
+
+def race(times, target):
+    """The medians of both times and of their ratios, for pairs that were run in turn."""
+    ratio = median(ours / theirs for ours, theirs in times)
+    medians = (f"{median(side):.3f}" for side in zip(*times, strict=True))
+    return *medians, f"{ratio:.2f}", f"{target} {'met' if ratio <= target else 'MISSED'}"
+
+
+def gap(ours, theirs):
+    if (relative := abs(ours - theirs) / abs(theirs)) > AGREEMENT:
+        sys.exit(f"the optima disagree: {ours} and {theirs}")
+    return relative
+
+
+def main():
+    parts = {part.__name__: part for part in (process, horizon, reading, imports, growth)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; default: all")
+    parser.add_argument("--seed", type=int, default=2024, help="of the generated cities")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - parts.keys():
+        parser.error(f"there is no part {min(unknown)}")
+    with tempfile.TemporaryDirectory() as folder:
+        for name in arguments.parts or parts:
+            print(parts[name].__doc__, flush=True)
+            header, *rows = parts[name](Cities(folder, arguments.seed))
+            print(table(header, rows, "<" + ">" * (len(header) - 1)), end="\n\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()
