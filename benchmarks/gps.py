@@ -28,6 +28,7 @@ from pyomo_ev.history.synthetic.scoring import (
     reference_moves,
 )
 from pyomo_ev.history.synthetic.town import START, Town
+from pyomo_ev.history.tabular.database import silenced
 from pyomo_ev.history.transitions import estimate_transitions
 from pyomo_ev.history.trips import read_trips
 from pyomo_ev.history.zones import read_zones
@@ -39,7 +40,9 @@ STEPS = Steps(START, 900, DAYS * DAY // 900)
 def prepare(folder, millions, name):
     generate_history(folder, round(millions * 1e6 / ROWS_A_CAR), DAYS)
     if name.endswith(".csv"):
-        duckdb.read_parquet(str(folder / "gps.parquet")).write_csv(str(folder / name))
+        silenced(duckdb.connect()).read_parquet(str(folder / "gps.parquet")).write_csv(
+            str(folder / name)
+        )
 
 
 def measure(folder, name, truth):

@@ -10,6 +10,11 @@ import duckdb
 Connection = duckdb.DuckDBPyConnection
 
 
+def silenced(connection: Connection) -> Connection:
+    """Without the progress bar that goes to standard output. Each cursor has its own."""
+    return connection.execute("SET enable_progress_bar = false")
+
+
 @contextmanager
 def workspace() -> Iterator[tuple[Connection, Path]]:
     """A connection, and a scratch folder that goes with it."""
@@ -21,7 +26,7 @@ def workspace() -> Iterator[tuple[Connection, Path]]:
             "memory_limit": "1GB",
             "temp_directory": str(Path(scratch, "spill")),
         }
-        with duckdb.connect(config=settings) as connection:
+        with silenced(duckdb.connect(config=settings)) as connection:
             try:
                 yield connection, Path(scratch)
             except RuntimeError as error:

@@ -23,7 +23,7 @@ from pyomo_ev.history.options import ReadOptions
 from pyomo_ev.history.records import Ledger
 from pyomo_ev.history.tabular import cells
 from pyomo_ev.history.tabular.columns import assign, mapping_for
-from pyomo_ev.history.tabular.database import Connection, workspace
+from pyomo_ev.history.tabular.database import Connection, silenced, workspace
 from pyomo_ev.history.tabular.delimited import SEPARATOR, PlainText, column_name, rewrite
 from pyomo_ev.instance.table import Array
 
@@ -65,8 +65,7 @@ class Source:
         else:
             table = f"read_parquet($file, hive_partitioning = false) AS t({', '.join(columns)})"
         file = _pattern(self.plain.path if self.plain else self.file)
-        with _reading(self.file), self.connection.cursor() as cursor:
-            cursor.execute("SET enable_progress_bar = false")  # in a notebook, it is on
+        with _reading(self.file), silenced(self.connection.cursor()) as cursor:
             cursor.execute(f"SELECT {', '.join(selected)} FROM {table}", {"file": file})
             while len(frame := cursor.fetch_df_chunk(_VECTORS)):
                 yield frame
