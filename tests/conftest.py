@@ -47,3 +47,15 @@ def cli(capfd, tmp_path, monkeypatch):
         return Run(code, *capfd.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def town(tmp_path_factory):
+    """Nine days of a synthetic town's records, and `city`, fitted to the first seven."""
+    folder = tmp_path_factory.mktemp("town")
+    assert main(["generate", "history", "--vehicles=50", "--days=9", f"--out={folder}"]) == 0
+    files = "trips.csv", "gps.parquet", "zones.geojson", "stations.csv"
+    inputs = [f"--{name.partition('.')[0]}={folder / name}" for name in files]
+    settings = "--regions=6", "--step=1h", "--until=2024-01-08", f"--out={folder / 'city'}"
+    assert main(["fit", *inputs, *settings]) == 0
+    return folder

@@ -49,6 +49,7 @@ def register(commands: Commands) -> None:
     add("--state", metavar="FLEET.csv", help="the cars now; default: as usual at that time")
     add("--recent", nargs="+", action="extend", metavar="TRIPS", help="of the last hours")
     add("--settings", choices=PRESETS, default="recommended", help="default: recommended")
+    add("--band-width", type=positive, metavar="W", help="1 is the band from history")
     add_overrides(parser)
     add("--out", required=True, metavar="FILE.dat")
     add_reading_options(parser)
@@ -85,7 +86,11 @@ def instance(arguments: Namespace) -> Report:
     options, recent = reading_options(arguments), arguments.recent or []
     present = read_present(city, arguments.at, arguments.state, recent, options)
     made = city.instance(
-        arguments.at, state=present.state, recent_demand=present.demand, settings=arguments.settings
+        arguments.at,
+        state=present.state,
+        recent_demand=present.demand,
+        settings=arguments.settings,
+        band_width=arguments.band_width,
     ).replace(**changes)
     inputs = [*city_paths(arguments.city), *recent, *filter(None, [arguments.state])]
     write_files({Path(arguments.out): dat_text(made)}, inputs)

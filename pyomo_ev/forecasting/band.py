@@ -23,37 +23,22 @@ def band_from_history(demand: Array, available: Array) -> tuple[float, float]:
     return round(float(low), 3), round(float(high), 3)
 
 
-def carried_forward(
-    vacant: Array, occupied: Array, supply: Array, transitions: Mapping[str, Table]
-) -> tuple[Array, Array]:
-    """V and O over (step, region), by (7), if no car were sent."""
+def city_ratio(
+    demand: Array, supply: Array, vacant: Array, occupied: Array, transitions: Mapping[str, Table]
+) -> Array:
+    """Σ demand ÷ Σ V at each step, with V carried forward by (7) as if no car were sent."""
     entries = {name: (*table.index, table.values) for name, table in transitions.items()}
 
     def carried(name: str, cars: Array, step: int) -> Array:
         at, origin, destination, share = entries[name]
         return np.bincount(destination, share * cars[origin] * (at == step), len(cars))
 
-    cars = {"vacant": [vacant], "occupied": [occupied]}
-    for step in range(len(supply) - 1):
-        for after, path in cars.items():
-            arriving = [carried(f"{now}_to_{after}", cars[now][step], step) for now in cars]
-            path.append(np.sum(arriving, axis=0))
-        cars["vacant"][-1] += supply[step]
-    return np.array(cars["vacant"], float), np.array(cars["occupied"], float)
-
-
-def central_ratio(demand: Array, vacant: Array, occupied: Array, anticipation: float) -> Array:
-    """The ratio around which the band lies, over (step, region): the city's, Σ demand ÷ Σ V.
-
-    A region that loses more cars to pickups than drop-offs bring is given `anticipation` times
-    that loss in advance, and one that gains cars is given fewer.
-    """
-
-    def total(cars: Array) -> Array:
-        return np.maximum(1, cars.sum(axis=1, keepdims=True))
-
-    city = total(demand) / total(vacant)
-    share, loss = demand / city, demand - occupied * total(demand) / total(occupied)
-    wanted = np.clip(share + anticipation * loss, share / 2, share * 2)
-    wanted *= total(share) / total(wanted)
-    return np.asarray(city * np.divide(share, wanted, out=np.ones_like(share), where=wanted > 0))
+    totals = [vacant.sum()]
+    for k in range(len(demand) - 1):
+        freed = carried("occupied_to_vacant", occupied, k) + supply[k]
+        vacant, occupied = (
+            carried("vacant_to_vacant", vacant, k) + freed,
+            carried("vacant_to_occupied", vacant, k) + carried("occupied_to_occupied", occupied, k),
+        )
+        totals.append(vacant.sum())
+    return np.asarray(np.maximum(demand.sum(axis=1), 1) / np.maximum(totals, 1))

@@ -1,7 +1,7 @@
 """A fitted city, and the instance that it gives at a moment."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pyomo_ev.errors import Fault, InputError, listing, suggestion
 from pyomo_ev.files import PathLike
-from pyomo_ev.forecasting.band import carried_forward, central_ratio
+from pyomo_ev.forecasting.band import city_ratio
 from pyomo_ev.forecasting.layout import Layout, Vehicles
 from pyomo_ev.forecasting.profile import slot
 from pyomo_ev.forecasting.residuals import LEAST_DAYS
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from pyomo_ev.history.zones import Zones
 
 STATES = tuple(state.name.lower() for state in State if state >= 0)
+MAX_BAND_WIDTH = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,10 +84,6 @@ class City:
         """The most cars that are usually in service at once."""
         return int(self.usual_census.sum(axis=(1, 2)).max())
 
-    @cached_property
-    def roads(self) -> Mapping[str, Any]:
-        return self.layout.roads(self.vehicles.speed * self.step / HOUR)
-
     def instance(
         self,
         at: str | datetime,
@@ -95,16 +92,23 @@ class City:
         recent_demand: ArrayLike | None = None,
         recent_supply: ArrayLike | None = None,
         settings: str = "recommended",
+        band_width: float | None = None,
     ) -> Instance:
         """The instance for the step in which `at` falls, on the city's clock.
 
         `state` has the cars in each region under `vacant`, `occupied`, `low_battery` and,
         optionally, `at_station`; without it the fleet is as usual at that time. The recent counts
         have a row for each step up to this one and a column for each region, and NaN for unknown.
+        A `band_width` of 1 is the band from history; a narrower one buys service with distance.
         """
         if settings not in PRESETS:
             hint = suggestion(settings, PRESETS) or f"; there are {listing(PRESETS)}"
             raise InputError(Fault(f"{settings} is not a preset{hint}", "settings"))
+        chosen = PRESETS[settings]
+        if band_width is not None:
+            if not 0 <= band_width <= MAX_BAND_WIDTH:
+                raise InputError(Fault(f"must be from 0 to {MAX_BAND_WIDTH}", "band_width"))
+            chosen = replace(chosen, band_width=band_width)
         moment = parse_moment(at if isinstance(at, str) else at.isoformat(), self.timezone)
         origin = moment - moment % self.step
         demand, supply = (
@@ -118,12 +122,13 @@ class City:
         census = usual if state is None else self._census(state)
         notes = [
             f"The step from {moment_text(origin)}, in a city fitted on {self.period}.",
-            f"Steps last {self.step / 60:g} min, distances are in km; {settings} settings.",
+            f"Steps last {self.step / 60:g} min, and distances are in km.",
+            f"The settings are the {settings} ones, with a band of width {chosen.band_width:g}.",
             f"The fleet's state is {'the usual one at this time' if state is None else 'given'}.",
             *(f"Simulated: {part}." for part in self.simulated),
         ]
         provenance = Origin(notes="\n".join(notes), warnings=self._cautions(moment, origin))
-        return self.pose(origin, census, demand, supply, PRESETS[settings], provenance)
+        return self.pose(origin, census, demand, supply, chosen, provenance)
 
     def pose(
         self,
@@ -140,9 +145,12 @@ class City:
         uncertainty, margin = uncertainty_values(
             (self.demand.ambiguity, demand), (self.supply.ambiguity, supply), settings
         )
-        cars = carried_forward(census[0], census[1], supply, transitions)
-        ratio = central_ratio(demand + margin * settings.centred, *cars, settings.anticipation)
-        low, high = (np.round(ratio * bound**settings.band_width, 9) for bound in self.band)
+        centre = demand + margin * settings.centred
+        ratio = city_ratio(centre, supply, census[0], census[1], transitions)[:, None]
+        low, high = (
+            np.round(ratio * bound**settings.band_width, 9).repeat(len(self.regions), axis=1)
+            for bound in self.band
+        )
         return Instance(
             origin=origin,
             REGIONS=self.regions,
@@ -159,8 +167,12 @@ class City:
             band_penalty=settings.band_penalty,
             queue_penalty=settings.queue_penalty,
             **dict(zip(STATES, census, strict=True)),
-            **{**self.roads, **transitions, **uncertainty},
+            **{**self._roads, **transitions, **uncertainty},
         )
+
+    @cached_property
+    def _roads(self) -> Mapping[str, Any]:
+        return self.layout.roads(self.vehicles.speed * self.step / HOUR)
 
     def _cautions(self, moment: int, origin: int) -> tuple[str, ...]:
         cautions = []

@@ -13,7 +13,6 @@ class Settings:
     queue_penalty: float = 0
     band_width: float = 1  # the power to which the band from history is raised
     centred: bool = False  # the band lies around Σ r_high ÷ Σ V, not around Σ r̂ ÷ Σ V
-    anticipation: float = 0  # the share of a step's net loss of cars that a region gets in advance
     demand_gamma1: float | None = None  # in place of the bootstrap's
     scenarios: int = 20
 

@@ -19,6 +19,8 @@ def checked_moves(orders: Iterable[Any], instance: Instance) -> tuple[Moves, Mov
     """
     if hasattr(orders, "to_dict"):
         orders = orders.to_dict("records")
+    if not isinstance(orders, Iterable):
+        raise InputError(f"a policy must return its orders, or an empty list, not {orders!r}")
     place = {label: n for n, label in enumerate(instance.REGIONS)}
     arcs = {"vacant": instance.vacant_arcs, "low_battery": instance.charging_arcs}
     allowed = {
