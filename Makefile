@@ -2,13 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench lock
+.PHONY: demo test test-install lint bench lock
 
 demo: .venv/runs
 	$(BIN)/pyomo-ev demo --out demo
 
 test: .venv/develops lint
 	$(BIN)/pytest -n 2
+
+test-install:
+	PYTHON=$(PYTHON) .ci/install
 
 lint: .venv/develops
 	$(BIN)/ruff check .

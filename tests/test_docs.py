@@ -1,11 +1,18 @@
 """The docs say what the product does."""
 
+import argparse
 import os
 import re
+import shutil
+import subprocess
+import sys
 from math import inf
 
+import pytest
 from conftest import ROOT
 
+import pyomo_ev
+from pyomo_ev.cli.main import build_parser
 from pyomo_ev.instance.schema import PARAMETERS, Default
 
 PAGES = [ROOT / "README.md", ROOT / "datasets" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -51,3 +58,49 @@ def test_links_lead_somewhere():
     ]
     assert links
     assert [link for link in links if not link.exists()] == []
+
+
+def blocks(page):
+    """The shell and Python blocks that are not marked `<!-- not run -->`."""
+    found = re.findall(
+        r"(<!-- not run -->\n)?```(sh|python)\n(.*?)```", page.read_text("utf-8"), re.S
+    )
+    return [(language, code) for marked, language, code in found if not marked]
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p)], ids=lambda page: page.name)
+def test_what_a_page_shows_runs(page, tmp_path, monkeypatch):
+    for folder in "models", "examples":
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", os.path.dirname(sys.executable), prepend=os.pathsep)
+    names = {}
+    for language, code in blocks(page):
+        if language == "python":
+            exec(code, names)
+        else:
+            done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True)
+            assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
+
+
+def parsers(parser):
+    yield parser
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for command in action.choices.values():
+                yield from parsers(command)
+
+
+def test_every_command_and_option_is_in_the_manual():
+    manual = "".join(
+        (ROOT / "docs" / name).read_text("utf-8") for name in ("commands.md", "inputs.md")
+    )
+    for parser in parsers(build_parser()):
+        options = [action.option_strings[-1] for action in parser._actions if action.option_strings]
+        assert parser.prog in manual
+        assert [name for name in options if not re.search(rf"{name}(?![\w-])", manual)] == []
+
+
+def test_every_public_name_is_in_the_manual():
+    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    assert [name for name in pyomo_ev.__all__ if f"`{name}" not in manual] == []

@@ -10,7 +10,7 @@ from pyomo_ev.cli.common import Commands, Exit, Report, add_command
 
 _TOUR = {
     "A dispatch for a bundled instance": "solve riverside",
-    "A synthetic town's raw records": "generate history --days 15 --out {out}/history",
+    "A synthetic town's raw records": "generate history --days 16 --out {out}/history",
     "A city, fitted to the first fortnight": (
         "fit --trips {out}/history/trips.csv --gps {out}/history/gps.parquet "
         "--zones {out}/history/zones.geojson --stations {out}/history/stations.csv "

@@ -109,6 +109,8 @@ class City:
             if not 0 <= band_width <= MAX_BAND_WIDTH:
                 raise InputError(Fault(f"must be from 0 to {MAX_BAND_WIDTH}", "band_width"))
             chosen = replace(chosen, band_width=band_width)
+        if not isinstance(at, str | datetime):
+            raise InputError(Fault(f"must be a datetime or its text, not {at!r}", "at"))
         moment = parse_moment(at if isinstance(at, str) else at.isoformat(), self.timezone)
         origin = moment - moment % self.step
         demand, supply = (

@@ -62,9 +62,9 @@ class Layout:
 class Vehicles:
     """What is assumed of the cars. The models need only `speed`; the simulator needs all."""
 
-    speed: float = 15  # km/h
-    range: float = 200  # km on a full battery
-    charge_minutes: float = 60  # on average, from empty to full
+    speed: float = 15.0  # km/h
+    range: float = 200.0  # km on a full battery
+    charge_minutes: float = 60.0  # on average, from empty to full
 
 
 def apportion(total: int, weights: Array) -> Array:

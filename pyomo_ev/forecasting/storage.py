@@ -126,7 +126,7 @@ def _fields(folder: Path, document: dict[str, Any]) -> dict[str, Any]:
         "layout": Layout(regions, **group("layout")),
         "zones": zones,
         "region_of_zone": arrays["region_of_zone"],
-        "vehicles": Vehicles(**document["vehicles"]),
+        "vehicles": Vehicles(**{name: float(v) for name, v in document["vehicles"].items()}),
         "timezone": document["timezone"],
         "horizon": document["horizon"],
         **{name: series(name) for name in _SUBJECTS},

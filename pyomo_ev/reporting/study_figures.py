@@ -9,16 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
-from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from pyomo_ev.forecasting.city import City
 from pyomo_ev.history.records import DAY, HOUR
 from pyomo_ev.instance.table import Array
 from pyomo_ev.reporting.page import COLOURS
+from pyomo_ev.reporting.study_text import value_text
 from pyomo_ev.studies.evaluate import Run
 from pyomo_ev.studies.summary import Study, grouped, measure
 
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY, _BLACK, _GREY = COLOURS
+_PERCENT = FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
 _LINES = {
     "none": (_GREY, ":"),
     "proportional": (_GREY, "-"),
@@ -41,7 +43,7 @@ def forecast_figure(run: Run) -> Figure:
         axes.set_ylabel(label)
         axes.set_ylim(bottom=0)
         _mark_hours(axes)
-    axes.legend()
+    figure.legend(handles=list(axes.lines), loc="outside upper center", ncols=2)
     return figure
 
 
@@ -54,12 +56,18 @@ def day_figure(runs: Sequence[Run], metric: str, label: str) -> Figure:
     def hourly(own: Sequence[Run], name: str) -> Array:
         return np.array([measure(own, name)[:, hours == hour].mean() for hour in shown])
 
-    for (name, own), line in zip(policies.items(), _lines(policies), strict=True):
-        values = hourly(own, metric)
-        if metric == "unserved":
-            values /= np.maximum(1e-9, values + hourly(own, "served"))
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
-        axes.plot(shown + 0.5, values, label=name, **line)
+    curves = {name: hourly(own, metric) for name, own in policies.items()}
+    if metric == "unserved":
+        for name, own in policies.items():
+            curves[name] /= np.maximum(1e-9, curves[name] + hourly(own, "served"))
+        axes.yaxis.set_major_formatter(_PERCENT)
+    # Doing nothing can be so much worse that it would flatten every other line.
+    top = max((curve.max() for name, curve in curves.items() if name != "none"), default=0)
+    for (name, curve), line in zip(curves.items(), _lines(curves), strict=True):
+        if 0 < 3 * top < curve.max():
+            name += f" (peaks at\n{value_text(metric, curve.max())}, off the scale)"
+            axes.set_ylim(top=1.1 * top)
+        axes.plot(shown + 0.5, curve, label=name, **line)
     axes.set_ylabel(label)
     axes.set_ylim(bottom=0)
     _mark_hours(axes)
@@ -83,8 +91,8 @@ def trade_off_figure(study: Study) -> Figure:
         ticks = [n * 10.0**power for power in range(-5, 0) for n in (1, 2, 5)]
         axes.set_yticks([t for t in ticks if min(shares) / 2 < t < 2 * max(shares)])
         axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
-    axes.set(xlabel="km driven empty a step", ylabel="requests unserved")
+    axes.yaxis.set_major_formatter(_PERCENT)
+    axes.set(xlabel="km dispatched a step", ylabel="requests unserved")
     _legend(figure, axes)
     return figure
 
@@ -115,7 +123,7 @@ def unserved_map(city: City, policies: Mapping[str, Sequence[Run]]) -> Figure:
     figure.colorbar(
         zones,
         ax=panels,
-        format=PercentFormatter(1),
+        format=_PERCENT,
         label="requests unserved",
         shrink=0.7,
         extend="max",

@@ -16,7 +16,7 @@ _PAPER_THRESHOLDS = {
     "gamma2": (3.715, 2.832, 2.006, 1.768, 1.374, 1.317),
 }
 _AXES = {
-    "distance": "km driven empty a step",
+    "distance": "km dispatched a step",
     "supply_unfairness": "supply-demand unfairness",
     "utilisation_unfairness": "utilisation unfairness",
     "unserved": "requests unserved",

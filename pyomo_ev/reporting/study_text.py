@@ -28,7 +28,11 @@ PAPER_CHANGES = {
 
 
 def value_text(metric: str, value: float) -> str:
-    return f"{value:.1%}" if metric == "unserved" else number(value, 0 if value >= 100 else 1)
+    return (
+        f"{value:.{1 if value >= 0.1 else 2}%}"
+        if metric == "unserved"
+        else number(value, 0 if value >= 100 else 1)
+    )
 
 
 def change_text(difference: dict[str, Any]) -> str:
@@ -49,16 +53,15 @@ def best_policy(study: Study) -> str:
 
 def conclusions(study: Study) -> list[str]:
     policies, baseline, best = study["policies"], study["baseline"], best_policy(study)
-    lines = [
-        f"{best} left {value_text('unserved', policies[best]['unserved'])} of requests unserved"
-    ]
-    if len(policies) > 1:
-        lines[0] += (
-            f", the fewest of the policies{' without foresight' * ('foresight' in policies)}"
-        )
-    lines[0] += "."
-    if best != baseline:
-        lines[0] += f" Against {baseline}: {_changes(policies[best]['against_baseline'], METRICS)}."
+    fewest = ", the fewest without foresight" if "foresight" in policies else ", the fewest"
+    lines = []
+    for name in dict.fromkeys(n for n in (best, "recommended") if n in policies):
+        share = value_text("unserved", policies[name]["unserved"])
+        rank = fewest if name == best and len(policies) > 1 else ""
+        lines.append(f"The policy {name} left {share} of requests unserved{rank}.")
+        if name != baseline:
+            changes = _changes(policies[name]["against_baseline"], METRICS)
+            lines[-1] += f" Against {baseline}: {changes}."
     if baseline == "nominal" and "robust" in policies:
         paper = {name: {"change": change, "low": None} for name, change in PAPER_CHANGES.items()}
         lines.append(

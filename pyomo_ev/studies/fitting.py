@@ -80,6 +80,9 @@ def fit(recipe: Recipe) -> City:
     vehicles = Vehicles(
         recipe.speed or _speed(trips, layout), recipe.range, recipe.charge_time / 60
     )
+    if vehicles.range < np.median(2 * layout.to_station + np.diag(layout.trip_length)):
+        cause = f"{vehicles.range:g} km is too short for a trip and the way to and from a station"
+        raise InputError(Fault(cause, "--range"))
     demand = _series("demand", count_demand(trips, steps, regions), steps, recipe)
     unobserved = np.isnan(demand.counts).any(axis=1)
 
