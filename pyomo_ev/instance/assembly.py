@@ -134,8 +134,10 @@ class Assembly:
         joined = "".join(tokens)
         try:
             if joined.isascii() and "_" not in joined:
-                numbers = np.fromiter(map(float, tokens), float, len(tokens))
-                if np.isfinite(numbers).all():
+                gaps = tokens.count(NO_VALUE)
+                texts = ["nan" if t == NO_VALUE else t for t in tokens] if gaps else tokens
+                numbers = np.fromiter(map(float, texts), float, len(tokens))
+                if np.isfinite(numbers).sum() == len(tokens) - gaps:
                     return numbers
         except ValueError:
             pass

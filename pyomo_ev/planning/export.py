@@ -6,6 +6,7 @@ from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import protect_inputs, staged, write_files
 from pyomo_ev.instance import Instance
 from pyomo_ev.planning.formulation import Formulation
+from pyomo_ev.planning.suitability import check_size
 from pyomo_ev.solvers.cbf import cbf_text
 from pyomo_ev.solvers.compiler import compile_model, declared_cones
 from pyomo_ev.solvers.cones import Kind
@@ -20,6 +21,7 @@ def export(data: Instance, formulation: Formulation, path: Path) -> None:
         raise InputError(
             Fault(f"{formulation.name} is not conic: export it as .nl", file=str(path))
         )
+    check_size(formulation, data)
     model = formulation.build(data)
     if path.suffix == ".cbf":
         return write_files({path: cbf_text(compile_model(model))})

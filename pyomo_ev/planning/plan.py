@@ -1,9 +1,11 @@
 """The answer to an instance, as plain data that can be saved and opened again."""
 
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from types import UnionType
+from typing import TYPE_CHECKING, Any, get_args, get_origin, get_type_hints
 
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import PathLike, csv_text, json_text, read_json, write_files
@@ -85,13 +87,32 @@ class Plan:
         """A plan that `save` or `solve --out` wrote."""
         path = Path(folder, "plan.json") if Path(folder).is_dir() else Path(folder)
         document = read_json(path, FORMAT, FORMAT_VERSION)
-        try:
-            plain = {f.name: document[f.name] for f in fields(cls) if f.name != "records"}
-            return cls(**plain, records={name: document[name] for name in COLUMNS})
-        except KeyError as error:
-            raise InputError(Fault("is missing", error.args[0], str(path))) from None
+        kinds = get_type_hints(cls) | dict.fromkeys(COLUMNS, list[Record])
+        del kinds["records"]
+        causes = {name: "is missing" for name in kinds if name not in document}
+        for name, kind in kinds.items():
+            if name in document and not _is_a(document[name], kind):
+                causes[name] = f"cannot be {json.dumps(document[name]):.40}"
+            elif name in COLUMNS and name in document:
+                lacking = {c for row in document[name] for c in COLUMNS[name] if c not in row}
+                causes |= {name: f"has a row without {min(lacking)}"} if lacking else {}
+        if causes:
+            raise InputError(*(Fault(cause, name, str(path)) for name, cause in causes.items()))
+        plain = {name: document[name] for name in kinds if name not in COLUMNS}
+        return cls(**plain, records={name: document[name] for name in COLUMNS})
 
     def _frame(self, name: str) -> "pandas.DataFrame":
         import pandas
 
         return pandas.DataFrame(self.records.get(name, []), columns=list(COLUMNS[name]))
+
+
+def _is_a(value: Any, kind: Any) -> bool:
+    """Whether a value from JSON fits an annotation. A number that was not finite is null there."""
+    outer, inner = get_origin(kind), get_args(kind)
+    if outer is UnionType:
+        return any(_is_a(value, option) for option in inner)
+    if outer in (list, dict):
+        items = value.values() if isinstance(value, dict) else value
+        return isinstance(value, outer) and all(_is_a(item, inner[-1]) for item in items)
+    return kind is Any or isinstance(value, int | float | None if kind is float else kind)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Settings, Solution
+from pyomo_ev.solvers.interrupts import deferred_interrupt
 from pyomo_ev.solvers.program import Matrix, Program, Rows
 from pyomo_ev.solvers.stacked import Stacked
 from pyomo_ev.solvers.towers import without_power_cones
@@ -73,7 +74,9 @@ class Clarabel(ConicAdapter):
             if not settings.options:
                 raise
             raise self.refusal(", ".join(settings.options), error) from None
-        answer = solver.solve()
+        with deferred_interrupt() as interrupted:
+            solver.set_termination_callback(lambda _: interrupted())
+            answer = solver.solve()
         word, reached = str(answer.status), solver.get_info()
         errors = reached.res_primal, reached.res_dual, min(reached.gap_abs, reached.gap_rel)
         if word == "AlmostSolved" and max(errors) <= _OWN_TOLERANCE:

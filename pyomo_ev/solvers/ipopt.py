@@ -1,5 +1,6 @@
 """Ipopt through cyipopt, with exact derivatives from our own tape."""
 
+from collections.abc import Callable
 from time import perf_counter
 from typing import Any
 
@@ -10,6 +11,7 @@ from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.adapter import Adapter, Outcome, Settings, extra
 from pyomo_ev.solvers.compiler import Model, UnreadableError, bounded_row, the_objective
 from pyomo_ev.solvers.cones import Kind
+from pyomo_ev.solvers.interrupts import deferred_interrupt
 from pyomo_ev.solvers.program import Array
 from pyomo_ev.solvers.stacked import typical_size
 
@@ -27,7 +29,9 @@ STATUSES = {
 _OPTIONS = {
     "sb": "yes",  # no banner
     "tol": 1e-9,
-    "bound_relax_factor": 1e-11,  # a steep penalty magnifies Ipopt's own 1e-8 past the verifier
+    # A region without cars leaves no interior, so the early barrier problems are slow to polish.
+    "barrier_tol_factor": 1e3,
+    "bound_relax_factor": 1e-10,  # a steep penalty magnifies Ipopt's own 1e-8 past the verifier
     "honor_original_bounds": "yes",
     "check_derivatives_for_naninf": "yes",  # or a NaN can crash the linear solver
 }
@@ -58,6 +62,7 @@ class Problem:
         self._row, self._column = np.divmod(self.tape.jacobian_cells, max(1, self.tape.width))
         self.start = np.array([v.value or 0.0 for v in self.columns.variables], float)
         self.iterations = 0
+        self.interrupted: Callable[[], bool] = lambda: False
 
     def objective(self, x: Array) -> float:
         return float(self.tape.values(x)[0])
@@ -81,8 +86,10 @@ class Problem:
     def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
         return self.tape.hessian(x, np.append(objective_factor, multipliers))
 
-    def intermediate(self, mode: int, iteration: int, *progress: float) -> None:
+    def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
+        """Whether to go on."""
         self.iterations = iteration
+        return not self.interrupted()
 
     def scaling(self, unit: Array) -> tuple[float, Array, Array]:
         """Factors that bring the objective, the variables and the constraints near 1."""
@@ -136,7 +143,8 @@ class Ipopt(Adapter):
                 hint = "; a real number needs a decimal point" if isinstance(setting, int) else ""
                 raise self.refusal(option, f"{error}{hint}") from None
         start = perf_counter()
-        point, answer = solver.solve(problem.start)
+        with deferred_interrupt() as problem.interrupted:
+            point, answer = solver.solve(problem.start)
         duals = zip(problem.rows, (-problem.sense * answer["mult_g"]).tolist(), strict=True)
         outcome = Outcome(
             STATUSES.get(answer["status"], "error"),

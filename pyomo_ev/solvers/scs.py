@@ -7,7 +7,7 @@ from pyomo_ev.solvers.program import Program
 from pyomo_ev.solvers.stacked import Stacked
 from pyomo_ev.solvers.towers import without_power_cones
 
-# By SCS's status values. Any other is an error.
+# By SCS's status values. Any other is an error, and so is a mere guess at the last two.
 STATUSES = {
     1: "optimal",  # SOLVED
     2: "inaccurate",  # SOLVED_INACCURATE
