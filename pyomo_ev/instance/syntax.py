@@ -18,6 +18,8 @@ PUNCTUATION = frozenset([":=", "(tr)", *":[](){},*="])
 _QUOTED = "|".join(rf"{q}(?<![^\s:=\[(,;]{q})(?:[^{q}\n]|{q}{q})*+{q}?" for q in "\"'")
 _LANDMARK = re.compile(rf";|\#[^\n]*|/\*.*?(?:\*/|\Z)|{_QUOTED}", re.DOTALL)
 _TOKEN = re.compile(rf"{_QUOTED}|:=|\(tr\)|[:\[\](){{}},*=]|[^\s:\[\](){{}},*=]+")
+_COMMANDS = ("set", "param", "include", "data", "end")
+_LINE_ENDS = ("\r\n", "\r", "\x85", "\u2028", "\u2029")
 _SPECIAL_CHARACTERS = "\"':[](){},*="
 _NEXT_COMMAND = re.compile(
     rf"{_QUOTED}|(?<=\s)(param\s*:[^=]|(?:param|set)\s+\w+\s*(?::|default\b|\[|\(tr\)))"
@@ -82,8 +84,9 @@ class Source:
         if "\0" in text:
             cause = "is not plain text: it is binary, compressed or damaged"
             raise InputError(Fault(cause, file=self.file))
-        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\ufeff", "")
-        self.text = text.rstrip("\x1a")
+        for line_end in _LINE_ENDS:
+            text = text.replace(line_end, "\n")
+        self.text = text.replace("\ufeff", "").rstrip("\x1a")
 
     @property
     def notes(self) -> str:
@@ -111,6 +114,9 @@ class Source:
             pieces.append(found if is_quote else " " + "\n" * found.count("\n"))
         unfinished = list(self._split("".join(pieces) + self.text[start:], line, faults))
         for last in unfinished[-1:]:
+            if not any(command.startswith(last.tokens[0]) for command in _COMMANDS):
+                cause = f"expected a set or param command, not {last.tokens[0][:40]!r}"
+                raise InputError(*faults, last.fault(0, None, cause))
             cause = "the file ends inside this command: it is cut short, or a semicolon is missing"
             raise InputError(*faults, last.fault(len(last.tokens), last.subject, cause))
 
