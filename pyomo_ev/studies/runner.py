@@ -68,15 +68,18 @@ def run_all(
     for task in tasks if journal else ():
         with suppress(OSError, ValueError):
             results[task.key] = json.loads(Path(journal or "", f"{task.key}.json").read_bytes())
-    if results:
-        print(f"{title}: resuming, with {len(results)} of {len(tasks)} runs done", file=sys.stderr)
     waiting = {task.key: task for task in tasks if task.key not in results}
+    if results:
+        done = f"{len(results)} of {len(results) + len(waiting)}"
+        print(f"{title}: resuming, with {done} runs done", file=sys.stderr)
+    calls = {key: (task.function, *task.arguments) for key, task in waiting.items()}
+    # Many tasks share a city or an instance, which is then held once.
+    parts = {id(part): part for call in calls.values() for part in call}
+    pickled = {place: pickle.dumps(part) for place, part in parts.items()}
     with _executor(workers) as executor:
         futures = {
-            executor.submit(
-                run_isolated, pickle.dumps((task.function, task.arguments)), task.timeout
-            ): key
-            for key, task in waiting.items()
+            executor.submit(run_isolated, [pickled[id(p)] for p in call], waiting[key].timeout): key
+            for key, call in calls.items()
         }
         for future in tqdm(as_completed(futures), title, len(futures), unit="run", leave=False):
             try:
@@ -89,7 +92,7 @@ def run_all(
     return [results[task.key] for task in tasks]
 
 
-def run_isolated(call: bytes, timeout: float | None) -> Result | Failure:
+def run_isolated(call: list[bytes], timeout: float | None) -> Result | Failure:
     # One thread each, so that jobs do not slow one another and their times compare.
     threads = dict.fromkeys(
         ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1"

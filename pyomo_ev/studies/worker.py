@@ -20,7 +20,7 @@ def main() -> None:
     with os.fdopen(os.dup(1), "w") as results:
         os.dup2(2, 1)  # whatever the task prints must not mix with its result
         sys.path[:], call = pickle.load(sys.stdin.buffer)
-        function, arguments = pickle.loads(call)
+        function, *arguments = map(pickle.loads, call)
         results.write(json_text(function(*arguments)))
 
 
