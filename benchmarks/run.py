@@ -128,7 +128,7 @@ def growth(cities):
     yield "regions × steps", "nonzeros", "solver s", "outside s", "µs a nonzero", "MiB"
     for size in ((54, 2), (54, 20), (200, 2), (2000, 2)):
         path = cities.generated(*size)
-        run = min((solve(path) for _ in range(2)), key=lambda run: run["seconds"])
+        run = solve(path)
         seconds, entries = run["plan"]["seconds"], nonzeros(pyomo_ev.read(path))
         outside = seconds["total"] - seconds["solver"]
         yield (

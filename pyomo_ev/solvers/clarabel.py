@@ -14,6 +14,7 @@ from pyomo_ev.solvers.towers import without_power_cones
 
 # At Clarabel's own tolerance, the odd plan misses the verifier's 1e-6. So aim a digit further.
 _OWN_TOLERANCE, _AIM = 1e-8, 1e-9
+_MUCH_FILL = 3.5  # entries of the factor for each of the matrix, from which faer overtakes QDLDL
 
 STATUSES = {
     "Solved": "optimal",
@@ -53,27 +54,14 @@ class Clarabel(ConicAdapter):
         return replace(better, outcome=replace(better.outcome, seconds=seconds))
 
     def _attempt(self, form: Stacked, settings: Settings, equilibrate: bool) -> Solution:
-        import clarabel
-
-        cones = [clarabel.ZeroConeT(form.zero), clarabel.NonnegativeConeT(form.nonnegative)]
-        cones += map(clarabel.SecondOrderConeT, form.second_order)
-        cones += map(clarabel.PSDTriangleConeT, form.semidefinite)
-        width = len(form.cost)
-        no_quadratic = replace(Matrix.stack(width, Rows.of([])), shape=(width, width))
         start = perf_counter()
-        try:
-            solver = clarabel.DefaultSolver(
-                _as_lists(no_quadratic),
-                form.cost.tolist(),
-                _as_lists(form.matrix),
-                form.matrix.constants.tolist(),
-                cones,
-                self._settings(form, settings, equilibrate),
-            )
-        except Exception as error:  # Clarabel raises nothing more specific for a bad setting
-            if not settings.options:
-                raise
-            raise self.refusal(", ".join(settings.options), error) from None
+        # QDLDL is the faster while its factor stays sparse. A semidefinite cone makes a dense one.
+        method = "auto" if form.semidefinite else "qdldl"
+        own = {"equilibrate_enable": equilibrate, "direct_solve_method": method}
+        solver = self._set_up(form, settings, own)
+        system = solver.get_info().linsolver
+        if system.name == "qdldl" and system.nnzL > max(1e6, _MUCH_FILL * system.nnzA):
+            solver = self._set_up(form, settings, own | {"direct_solve_method": "faer"})
         with deferred_interrupt() as interrupted:
             solver.set_termination_callback(lambda _: interrupted())
             answer = solver.solve()
@@ -84,20 +72,28 @@ class Clarabel(ConicAdapter):
         outcome = Outcome(STATUSES[word], word, answer.iterations, perf_counter() - start)
         return Solution(outcome, answer.x * form.variable_unit, answer.z * form.multiplier_unit)
 
-    def _settings(self, form: Stacked, settings: Settings, equilibrate: bool) -> Any:
+    def _set_up(self, form: Stacked, settings: Settings, own: dict[str, Any]) -> Any:
         import clarabel
 
+        cones = [clarabel.ZeroConeT(form.zero), clarabel.NonnegativeConeT(form.nonnegative)]
+        cones += map(clarabel.SecondOrderConeT, form.second_order)
+        cones += map(clarabel.PSDTriangleConeT, form.semidefinite)
+        width = len(form.cost)
+        no_quadratic = replace(Matrix.stack(width, Rows.of([])), shape=(width, width))
+        objective = _as_lists(no_quadratic), form.cost.tolist()
+        rows = _as_lists(form.matrix), form.matrix.constants.tolist()
         chosen = clarabel.DefaultSettings()
         chosen.verbose = settings.log
-        chosen.equilibrate_enable = equilibrate
         chosen.time_limit = settings.time_limit or np.inf
         chosen.tol_feas = chosen.tol_gap_rel = chosen.tol_gap_abs = _AIM
-        # QDLDL is the faster on sparse systems; a semidefinite cone makes a dense one.
-        if not form.semidefinite:
-            chosen.direct_solve_method = "qdldl"
-        for option, value in settings.options.items():
-            setattr(chosen, option, value)
-        return chosen
+        try:
+            for option, value in {**own, **settings.options}.items():
+                setattr(chosen, option, value)
+            return clarabel.DefaultSolver(*objective, *rows, cones, chosen)
+        except Exception as error:  # Clarabel raises nothing more specific for a bad setting
+            if not settings.options:
+                raise
+            raise self.refusal(", ".join(settings.options), error) from None
 
 
 def _as_lists(matrix: Matrix) -> Matrix:
