@@ -64,7 +64,7 @@ def test_the_fit_finds_the_towns_fleet_and_charges(city, town):
     assert city.fleet == 50
 
 
-@pytest.mark.parametrize("settings", ["recommended", "paper"])
+@pytest.mark.parametrize("settings", ["recommended", "frugal", "paper"])
 def test_any_state_at_any_hour_has_a_plan(city, settings):
     random, planner = np.random.default_rng(0), pyomo_ev.Planner()
     for hour, cars in zip(range(0, 168, 13), [0, 1, 3, 50, 10_000] * 3, strict=False):

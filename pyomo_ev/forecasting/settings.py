@@ -1,6 +1,6 @@
 """What an instance needs that no data can say: the operator's weights and caution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -17,7 +17,9 @@ class Settings:
     scenarios: int = 20
 
 
+_TUNED = Settings(queue_penalty=4, centred=True, demand_gamma1=0.1)
 PRESETS = {
-    "recommended": Settings(queue_penalty=4, centred=True, demand_gamma1=1.5),
+    "recommended": replace(_TUNED, band_width=0.25, band_penalty=30),
+    "frugal": replace(_TUNED, band_width=2.5, band_penalty=11, theta=1),
     "paper": Settings(),
 }

@@ -48,6 +48,7 @@ BUILT_IN = {
         Policy("robust", _PAPER, "conic"),
         Policy("foresight", _PAPER, "nominal", foresight=True),
         Policy("recommended", replace(PRESETS["recommended"], scenarios=0), "conic"),
+        Policy("frugal", replace(PRESETS["frugal"], scenarios=0), "conic"),
     )
 }
 
