@@ -6,11 +6,16 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import towns
 from browser import rendered
 from conftest import ROOT
 from scipy import stats
+from towns import MONDAY
 
+from pyomo_ev import City
 from pyomo_ev.cli import main
+from pyomo_ev.history.records import DAY
+from pyomo_ev.studies.evaluate import recorded_days
 from pyomo_ev.studies.summary import METRICS, differences
 
 HOSTILE = "=1+1<img src=x onerror=document.title=7>"
@@ -115,6 +120,15 @@ def test_fallbacks_and_days_without_trips_are_reported(cli, town, tmp_path):
     assert document["policies"]["mine"]["fallbacks"] == 2 * 19
     assert "2024-01-10, 2024-01-11" in document["warnings"][0]
     assert "mine.py:2: AttributeError" in document["warnings"][1]
+
+
+def test_a_day_that_is_cut_short_or_was_fitted_gets_a_warning(town):
+    city = City.load(town / "city")
+    trips = towns.trips(len(city.regions), 8, 1000, seed=0).between(0, MONDAY + 7 * DAY + DAY // 2)
+    days, warnings = recorded_days(city, trips, MONDAY + 6 * DAY, MONDAY + 8 * DAY)
+    assert len(days) == 2
+    assert "only part of 2024-01-08:" in warnings[0]
+    assert "hindsight on 2024-01-07:" in warnings[1]
 
 
 def test_a_killed_run_spoils_no_earlier_result(cli, town, tmp_path):

@@ -142,7 +142,9 @@ class City:
         origin: Origin | None = None,
     ) -> Instance:
         """The instance for these cars and forecasts. Its band has a penalty, so it is feasible."""
-        transitions = self.transitions.tables(Steps(start, self.step, self.horizon).times)
+        matrices = self.transitions.tables(Steps(start, self.step, self.horizon).times)
+        # Nothing follows the last step.
+        transitions = {name: m.where(m.index[0] < self.horizon - 1) for name, m in matrices.items()}
         demand, supply = demand.round(3), supply.round(3)
         uncertainty, margin = uncertainty_values(
             (self.demand.ambiguity, demand), (self.supply.ambiguity, supply), settings

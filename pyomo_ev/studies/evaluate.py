@@ -59,12 +59,23 @@ def recorded_days(city: City, trips: Trips, start: int, until: int) -> tuple[lis
     skipped = sorted(set(range(start, until, DAY)) - {day.start for day in days})
     if skipped:
         warnings.append(f"left out, as they have no trips: {listing(map(date_text, skipped))}")
+    if patchy := [day.start for day in days if _share_unrecorded(city, day) > 0.1]:
+        warnings.append(
+            f"the trips cover only part of {listing(map(date_text, patchy))}: the rest runs with "
+            "no requests, which distorts the means"
+        )
     if seen := [day.start for day in days if day.start + OPENS < city.steps.end]:
         warnings.append(
             f"the city was fitted on {city.period}, so forecasts have the benefit of hindsight "
             f"on {listing(map(date_text, seen))}: test on later days"
         )
     return days, warnings
+
+
+def _share_unrecorded(city: City, day: Day) -> float:
+    steps = Steps(day.start, city.step, DAY // city.step)
+    counts = count_demand(day.trips, steps, len(city.regions))
+    return float(np.isnan(counts[OPENS // city.step :]).mean())
 
 
 def evaluate(

@@ -1,0 +1,70 @@
+"""What a release stored opens whole, and what it made public is still there."""
+
+import inspect
+import json
+
+import numpy as np
+import pytest
+from conftest import ROOT
+
+import pyomo_ev
+from pyomo_ev import City, Plan, Planner
+from pyomo_ev.instance.reader import bundled
+from pyomo_ev.instance.schema import PARAMETERS
+
+each_version = pytest.mark.parametrize(
+    "folder", sorted((ROOT / "tests" / "fixtures").glob("version-*")), ids=lambda path: path.name
+)
+
+
+@each_version
+def test_a_stored_plan_opens_whole(folder):
+    stored = json.loads((folder / "plan" / "plan.json").read_text())
+    del stored["format_version"]
+    assert stored.items() <= Plan.load(folder / "plan").to_dict().items()
+
+
+@each_version
+def test_a_stored_instance_has_the_optimum_that_it_had(folder):
+    plan, stored = (
+        pyomo_ev.solve(pyomo_ev.read(folder / "instance.dat")),
+        Plan.load(folder / "plan"),
+    )
+    assert plan.objective == pytest.approx(stored.objective, rel=1e-6)
+    assert set(json.loads((folder / "plan" / "plan.json").read_text())) <= set(plan.to_dict())
+
+
+@each_version
+def test_a_stored_city_gives_the_instance_that_it_gave(folder):
+    made = City.load(folder / "city").instance("2024-01-08T08:00", settings="paper")
+    stored = pyomo_ev.read(folder / "instance.dat")
+    assert made.REGIONS == stored.REGIONS
+    for name in (name for name, parameter in PARAMETERS.items() if not parameter.choices):
+        np.testing.assert_allclose(getattr(made, name), getattr(stored, name), 1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("function", "released"),
+    [
+        (pyomo_ev.read, "paths formulation"),
+        (pyomo_ev.write, "instance path"),
+        (pyomo_ev.solve, "instance formulation solver time_limit options log"),
+        (Planner, "formulation solver time_limit options log"),
+        (Planner.solve, "self instance"),
+        (Plan.save, "self folder"),
+        (Plan.load, "folder"),
+        (City.load, "folder"),
+        (City.instance, "self at state recent_demand recent_supply settings band_width"),
+    ],
+)
+def test_released_arguments_keep_their_names_and_order(function, released):
+    names = released.split()
+    assert list(inspect.signature(function).parameters)[: len(names)] == names
+
+
+@pytest.mark.parametrize("name", ["manhattan", "shenzhen"])
+def test_the_real_cities_solve_and_say_what_is_simulated(name):
+    instance = pyomo_ev.read(bundled()[name])
+    assert "Simulated:" in instance.origin.notes
+    assert "credit" in instance.origin.notes
+    assert pyomo_ev.solve(instance).status == "optimal"
