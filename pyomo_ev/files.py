@@ -61,13 +61,18 @@ def read_json(path: PathLike, kind: str, newest_version: int) -> dict[str, Any]:
     """One of our own JSON documents, checked for its kind and version."""
     try:
         document = json.loads(read_bytes(path, 1 << 30))
-    except (json.JSONDecodeError, UnicodeDecodeError) as error:
-        line = getattr(error, "lineno", None)
-        raise InputError(Fault("is not valid JSON", file=str(path), line=line)) from None
+    except json.JSONDecodeError as error:
+        cause = f"is not valid JSON: {error.msg.lower()}"
+        raise InputError(Fault(cause, file=str(path), line=error.lineno)) from None
+    except UnicodeDecodeError:
+        raise InputError(Fault("is not Unicode: save it as UTF-8", file=str(path))) from None
     if not isinstance(document, dict) or document.get("format") != kind:
         raise InputError(Fault(f"is not a {kind}", file=str(path)))
     version = document.get("format_version")
-    if not isinstance(version, int) or version > newest_version:
+    if not isinstance(version, int | float) or not version >= 1 or version % 1:
+        cause = f"must be a whole number, not {json.dumps(version)}"
+        raise InputError(Fault(cause, "format_version", str(path)))
+    if version > newest_version:
         cause = f"is {version}, and this release reads up to {newest_version}: upgrade pyomo-ev"
         raise InputError(Fault(cause, "format_version", str(path)))
     return document

@@ -84,9 +84,9 @@ def stored_fields(folder: PathLike) -> dict[str, Any]:
         return _fields(folder, document)
     except KeyError as error:
         raise InputError(Fault("is missing", error.args[0], str(folder / DESCRIPTION))) from None
-    except InputError:
-        raise
     except (TypeError, ValueError, ArithmeticError, AttributeError) as error:
+        if isinstance(error, InputError) and error.faults[0].file:
+            raise
         raise InputError(Fault(f"is damaged: {error}", file=str(folder / DESCRIPTION))) from None
 
 
@@ -121,12 +121,14 @@ def _fields(folder: Path, document: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"its period, step, horizon or regions are not those of {ARRAYS}")
         return Series(steps, counts, forecaster, ambiguity)
 
-    low, high = map(float, document["band"])
+    low, high = (_positive("band", bound) for bound in document["band"])
     return {
         "layout": Layout(regions, **group("layout")),
         "zones": zones,
         "region_of_zone": arrays["region_of_zone"],
-        "vehicles": Vehicles(**{name: float(v) for name, v in document["vehicles"].items()}),
+        "vehicles": Vehicles(
+            **{name: _positive(name, v) for name, v in document["vehicles"].items()}
+        ),
         "timezone": document["timezone"],
         "horizon": document["horizon"],
         **{name: series(name) for name in _SUBJECTS},
@@ -137,6 +139,12 @@ def _fields(folder: Path, document: dict[str, Any]) -> dict[str, Any]:
         "ledgers": tuple(Ledger(**ledger) for ledger in document["inputs"]),
         "warnings": tuple(document["warnings"]),
     }
+
+
+def _positive(name: str, value: object) -> float:
+    if not isinstance(value, int | float) or not 0 < value < np.inf:
+        raise ValueError(f"{name} must be a number above 0, not {value!r}")
+    return float(value)
 
 
 def _parts(record: Any, arrays: bool = True) -> dict[str, Any]:
