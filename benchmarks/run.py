@@ -64,7 +64,7 @@ def process(cities):
         "CVXPY MiB",
         "gap",
     )
-    for paths, repeats, target in ((cities.small(), 7, 1.25), (cities.large(), 3, 0.6)):
+    for paths, repeats, target in ((cities.small(), 7, 1.25), (cities.large(), 5, 0.6)):
         for path in paths:
             arrays = cities.folder / "arrays.pickle"
             arrays.write_bytes(pickle.dumps(baseline.arrays(pyomo_ev.read(path))))

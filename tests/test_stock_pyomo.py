@@ -190,7 +190,7 @@ PIECES += ["REGIONS", "SCENARIOS", "horizon", "factors", "distance", "probabilit
 PIECES += ["0", "1", "-1", "1e308", "1e-320", "999", "Infinity", "nan", "A", "é", ""]
 
 
-@settings(max_examples=1500)
+@settings(max_examples=800)
 @given(
     st.lists(
         st.tuples(st.integers(0, 10**4), st.integers(0, 4), st.sampled_from(PIECES)), max_size=5

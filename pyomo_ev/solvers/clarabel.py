@@ -14,6 +14,8 @@ from pyomo_ev.solvers.towers import without_power_cones
 
 # At Clarabel's own tolerance, the odd plan misses the verifier's 1e-6. So aim a digit further.
 _OWN_TOLERANCE, _AIM = 1e-8, 1e-9
+# A model that gives its variables' units needs little help, and more only costs time.
+_FOR_SCALED: dict[str, Any] = {"equilibrate_enable": False, "iterative_refinement_max_iter": 1}
 _MUCH_FILL = 3.5  # entries of the factor for each of the matrix, from which faer overtakes QDLDL
 
 STATUSES = {
@@ -41,27 +43,26 @@ class Clarabel(ConicAdapter):
     def solve_program(self, program: Program, settings: Settings) -> Solution:
         # Clarabel's upper triangle by columns is the lower one by rows.
         form = Stacked.of(without_power_cones(program), triangle_by_columns=False)
-        # A model that gives its variables' units is scaled already, and equilibrating it again
-        # costs iterations. Where Clarabel stalls on one scaling, it seldom does on the other.
-        equilibrate = bool((program.unit == 1).all())
-        first = self._attempt(form, settings, equilibrate)
+        # Where Clarabel stalls with one of these, it seldom does with the other.
+        has_units = (program.unit != 1).any()
+        tuning, fallback = (_FOR_SCALED, {}) if has_units else ({}, _FOR_SCALED)
+        first = self._attempt(form, settings, tuning)
         left = (settings.time_limit or np.inf) - first.outcome.seconds
         if first.outcome.message not in _STALLED or left <= 0:
             return first
-        second = self._attempt(form, replace(settings, time_limit=left), not equilibrate)
+        second = self._attempt(form, replace(settings, time_limit=left), fallback)
         better = second if second.outcome.status in ("optimal", "infeasible") else first
         seconds = first.outcome.seconds + second.outcome.seconds
         return replace(better, outcome=replace(better.outcome, seconds=seconds))
 
-    def _attempt(self, form: Stacked, settings: Settings, equilibrate: bool) -> Solution:
+    def _attempt(self, form: Stacked, settings: Settings, tuning: dict[str, Any]) -> Solution:
         start = perf_counter()
         # QDLDL is the faster while its factor stays sparse. A semidefinite cone makes a dense one.
         method = "auto" if form.semidefinite else "qdldl"
-        own = {"equilibrate_enable": equilibrate, "direct_solve_method": method}
-        solver = self._set_up(form, settings, own)
+        solver = self._set_up(form, settings, tuning | {"direct_solve_method": method})
         system = solver.get_info().linsolver
         if system.name == "qdldl" and system.nnzL > max(1e6, _MUCH_FILL * system.nnzA):
-            solver = self._set_up(form, settings, own | {"direct_solve_method": "faer"})
+            solver = self._set_up(form, settings, tuning | {"direct_solve_method": "faer"})
         with deferred_interrupt() as interrupted:
             solver.set_termination_callback(lambda _: interrupted())
             answer = solver.solve()
@@ -72,7 +73,7 @@ class Clarabel(ConicAdapter):
         outcome = Outcome(STATUSES[word], word, answer.iterations, perf_counter() - start)
         return Solution(outcome, answer.x * form.variable_unit, answer.z * form.multiplier_unit)
 
-    def _set_up(self, form: Stacked, settings: Settings, own: dict[str, Any]) -> Any:
+    def _set_up(self, form: Stacked, settings: Settings, tuning: dict[str, Any]) -> Any:
         import clarabel
 
         cones = [clarabel.ZeroConeT(form.zero), clarabel.NonnegativeConeT(form.nonnegative)]
@@ -87,7 +88,7 @@ class Clarabel(ConicAdapter):
         chosen.time_limit = settings.time_limit or np.inf
         chosen.tol_feas = chosen.tol_gap_rel = chosen.tol_gap_abs = _AIM
         try:
-            for option, value in {**own, **settings.options}.items():
+            for option, value in {**tuning, **settings.options}.items():
                 setattr(chosen, option, value)
             return clarabel.DefaultSolver(*objective, *rows, cones, chosen)
         except Exception as error:  # Clarabel raises nothing more specific for a bad setting
