@@ -129,6 +129,27 @@ def test_mosek_without_a_licence_says_how_to_get_one(cli):
     assert "mosek.lic" in run.err
 
 
+@pytest.mark.parametrize(("variance", "is_at_kink"), [(0.01, False), (400, True)])
+def test_slack_under_errors_that_sum_to_zero_is_right_or_says_why_not(variance, is_at_kink):
+    covariance = variance * np.array([[1, -1], [-1, 1]])
+    city = pyomo_ev.read("by_hand").replace(ports=5, supply=4, supply_cov=covariance, theta=50)
+    plan = solved(city, "slack")
+    if is_at_kink and plan.status != "optimal":
+        assert "kink" in plan.errors[-1]
+    else:
+        assert plan.status == "optimal"
+        assert plan.objective == pytest.approx(optimum(city, "conic"), rel=1e-6)
+
+
+def test_a_program_on_the_path_is_stopped_at_the_time_limit(cli, monkeypatch, tmp_path):
+    program = tmp_path / "dawdler"
+    program.write_text('#!/bin/sh\n[ "$1" = -v ] && echo "1.0 ASL(20200101)" || exec sleep 100\n')
+    program.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    run = cli("solve", "by_hand", "-f", "slack", "-s", "dawdler", "--time-limit", 0.1, "--json")
+    assert (run.code, run.json["status"]) == (4, "time_limit")
+
+
 def test_net_inflows_sum_to_zero_as_printed():
     """So where every region has a station, the paper's (6) takes a power of some A ≤ 0."""
     city = generate(9).replace(dynamics="printed", ports=20, supply=5)

@@ -54,7 +54,7 @@ def bound_scarcity(model: Model) -> None:
     """
     model.attach_usual_arrivals = Action(_attach_usual_arrivals)
     model.PRICED = Set(dimen=2, initialize=_priced_cells)
-    model.scarcity = Var(model.PRICED, within=NonNegativeReals, initialize=1, doc="Z")
+    model.scarcity = Var(model.PRICED, within=NonNegativeReals, initialize=_first_guess, doc="Z")
     measure_in(model, usual_scarcity, "scarcity")
     model.bound_scarcity = Constraint(model.PRICED, rule=_scarcity_cone)
 
@@ -68,6 +68,11 @@ def _priced_cells(m: Model) -> list[tuple[int, Label]]:
     highest = m.outlook.mean_supply + (margin(data, "supply") if m.program == "robust" else 0)
     steps, regions = np.nonzero(data.theta * highest * data.ports)
     return list(zip((steps + 1).tolist(), regions_at(m, regions), strict=True))
+
+
+def _first_guess(m: Model, k: int, j: Label) -> float:
+    """Near 1, but uneven: errors that sum to zero would put an even Z on the kink ZᵀΣZ = 0."""
+    return float(1 + 0.1 * m.PRICED.ord((k, j)) / len(m.PRICED))
 
 
 def _scarcity_cone(m: Model, k: int, j: Label) -> Expression:

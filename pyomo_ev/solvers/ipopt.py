@@ -29,6 +29,7 @@ STATUSES = {
 _OPTIONS = {
     "sb": "yes",  # no banner
     "tol": 1e-9,
+    "max_iter": 500,  # four times what a large city takes; at a kink, no number is enough
     # A region without cars leaves no interior, so the early barrier problems are slow to polish.
     "barrier_tol_factor": 1e3,
     "bound_relax_factor": 1e-10,  # a steep penalty magnifies Ipopt's own 1e-8 past the verifier

@@ -1,6 +1,7 @@
 """Any solver that Pyomo itself has an interface to."""
 
 import io
+from subprocess import TimeoutExpired
 from time import perf_counter
 from typing import Any
 
@@ -85,6 +86,8 @@ class Stock(Adapter):
                 status = STATUSES.get(word, "error")
                 if status in ("optimal", "inaccurate"):
                     model.solutions.load_from(results)
+        except TimeoutExpired:  # a program that overruns the limit is killed by Pyomo
+            return Outcome("time_limit", "killed at the time limit", None, perf_counter() - start)
         except Exception as error:
             cause = " ".join(str(error).split())[:300]
             too_hard = any(word in cause.lower() for word in ("nonlinear", "degree", "quadratic"))

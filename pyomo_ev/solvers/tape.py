@@ -174,7 +174,8 @@ class Tape:
     def hessian(self, x: Array, weights: Array) -> Array:
         """The lower triangle of Σ weight · ∇² output, at `hessian_cells`."""
         at = self._derivatives(x)
-        return _gather(self._hessian(at.local, at.of_arguments, weights), self.hessian_cells)
+        with np.errstate(invalid="ignore"):  # a NaN is for the solver to report
+            return _gather(self._hessian(at.local, at.of_arguments, weights), self.hessian_cells)
 
     def _derivatives(self, x: Array) -> _Derivatives:
         """A solver asks for the gradient, the Jacobian and the Hessian at one point in turn."""
