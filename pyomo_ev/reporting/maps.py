@@ -22,7 +22,9 @@ def dispatch_map(data: Instance, dispatch: Sequence[Record]) -> Figure:
     """Vacant and low-battery moves side by side. Without coordinates, regions stand in a ring."""
     x, y = _positions(data)
     place = {label: n for n, label in enumerate(data.REGIONS)}
-    figure = Figure((9, float(np.clip(4.5 * (np.ptp(y) + 1e-9) / (np.ptp(x) + 1e-9), 2.6, 6.5))))
+    margin = 0.1 * (max(np.ptp(x), np.ptp(y)) or 1)
+    across, up = ((along.min() - margin, along.max() + margin) for along in (x, y))
+    figure = Figure((9, float(min(0.6 + 4.4 * np.ptp(up) / np.ptp(across), 7))))
     panels = [
         ("vacant", "vacant cars", data.demand[0], "demand"),
         ("low_battery", "low-battery cars", data.ports, "ports"),
@@ -60,9 +62,7 @@ def dispatch_map(data: Instance, dispatch: Sequence[Record]) -> Figure:
         sent = sum(move["vehicles"] for move in moves)
         widest = f"; widest arrow {most:,} cars" if moves else ""
         axes.set_title(f"{sent:,} {noun} change region\ndots by {sized_by}{widest}", size=10)
-        axes.set_aspect("equal", "datalim")
-        axes.margins(0.12)
-        axes.set(xticks=[], yticks=[], facecolor=_GROUND)
+        axes.set(xlim=across, ylim=up, aspect="equal", xticks=[], yticks=[], facecolor=_GROUND)
         axes.spines[:].set_visible(False)
     return figure
 
