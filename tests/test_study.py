@@ -9,7 +9,6 @@ import pytest
 import towns
 from browser import rendered
 from conftest import ROOT
-from scipy import stats
 from towns import MONDAY
 
 from pyomo_ev import City
@@ -95,13 +94,17 @@ def runs(values):
     ]
 
 
-@pytest.mark.parametrize(("shape", "averaged"), [((7, 3), 1), ((1, 5), 0)])
-def test_intervals_are_those_of_a_paired_t_test(shape, averaged):
-    own, base = np.random.default_rng(0).uniform(5, 9, (2, *shape))
-    found = differences(runs(own), runs(base))["queue"]
-    interval = stats.ttest_rel(own.mean(averaged), base.mean(averaged)).confidence_interval()
-    assert (found["low"], found["high"]) == pytest.approx(np.array(interval) / base.mean())
-    assert found["change"] == pytest.approx(own.mean() / base.mean() - 1)
+@pytest.mark.parametrize("shape", [(7, 3), (1, 6)])
+def test_intervals_are_paired_and_cover_the_true_change(shape):
+    random, found = np.random.default_rng(0), []
+    for _ in range(600):
+        # Days differ far more than policies do, and a day's luck holds for all its seeds.
+        level = random.uniform(1, 9, (shape[0], 1))
+        luck = random.normal(0, 0.1, (shape[0], 1)) * (shape[0] > 1)
+        base, own = (level * (mean + random.normal(0, 0.03, shape)) for mean in (1, 0.7 + luck))
+        found.append(differences(runs(own), runs(base))["queue"])
+    assert np.mean([f["low"] <= -0.3 <= f["high"] for f in found]) == pytest.approx(0.95, abs=0.04)
+    assert np.median([f["high"] - f["low"] for f in found]) < 0.25
 
 
 def test_one_run_has_no_interval_and_a_baseline_of_zero_no_change():

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from pyomo_ev.forecasting.city import City
 from pyomo_ev.history.records import DAY, HOUR
@@ -80,17 +80,18 @@ def trade_off_figure(study: Study) -> Figure:
     axes = figure.subplots()
     for (name, points), line in zip(curves.items(), _lines(curves), strict=True):
         distance, unserved = ([point[key] for point in points] for key in ("distance", "unserved"))
+        if name == "none" and len(curves) > 1:  # so far off that it would crowd the rest together
+            aside = (
+                f"none, not shown:\n{distance[0]:,.0f} km, {value_text('unserved', unserved[0])}"
+            )
+            axes.plot([], [], " ", label=aside)
+            continue
         axes.plot(distance, unserved, marker="o", markersize=4, label=name, **line)
         own = [p["band_width"] for p in points].index(
             study["policies"][name]["settings"]["band_width"]
         )
         axes.scatter(distance[own], unserved[own], 110, "none", edgecolors=line["color"])
-    shares = [point["unserved"] for point in study["trade_off"]]
-    if 0 < 4 * min(shares) < max(shares):
-        axes.set_yscale("log")
-        ticks = [n * 10.0**power for power in range(-5, 0) for n in (1, 2, 5)]
-        axes.set_yticks([t for t in ticks if min(shares) / 2 < t < 2 * max(shares)])
-        axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter(_PERCENT)
     axes.set(xlabel="km dispatched a step", ylabel="requests unserved")
     _legend(figure, axes)

@@ -39,10 +39,11 @@ def change_text(difference: dict[str, Any]) -> str:
     """A relative change, and its interval where there is one."""
     if difference["change"] is None:
         return "–"
-    change = f"{number(100 * difference['change'], 1, '+')}%"
+    decimals = 1 if difference["change"] < 1 else 0
+    change = f"{number(100 * difference['change'], decimals, '+')}%"
     if difference["low"] is None:
         return change
-    return f"{change} ± {number(100 * (difference['high'] - difference['change']), 1)}"
+    return f"{change} ± {number(100 * (difference['high'] - difference['change']), decimals)}"
 
 
 def best_policy(study: Study) -> str:

@@ -65,10 +65,12 @@ def differences(runs: Sequence[Run], baseline: Sequence[Run]) -> dict[str, dict[
         )
         change = low = high = None
         if base.any():
-            changes = (own - base) / base.mean()
-            change = float(changes.mean())
-            if (n := len(changes)) > 1:
-                margin = float(stdtrit(n - 1, (1 + CONFIDENCE) / 2) * changes.std(ddof=1) / n**0.5)
+            ratio = own.mean() / base.mean()
+            change = float(ratio - 1)
+            if (n := len(own)) > 1:
+                # The standard error of a ratio of paired means, by the delta method.
+                error = np.std(own - ratio * base, ddof=1) / base.mean() / n**0.5
+                margin = float(stdtrit(n - 1, (1 + CONFIDENCE) / 2) * error)
                 low, high = change - margin, change + margin
         found[name] = {"change": change, "low": low, "high": high}
     return found
