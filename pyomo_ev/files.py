@@ -86,6 +86,14 @@ def protect_inputs(outputs: Iterable[PathLike], inputs: Iterable[PathLike]) -> N
             raise InputError(Fault("is also an input: choose another output", file=str(output)))
 
 
+def check_folder(folder: Path) -> None:
+    """Refuse, before long work, a folder that its results could not be written to."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.exists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        trouble = "is read-only" if nearest.is_dir() else "is a file, not a folder"
+        raise InputError(Fault(f"cannot be written: {nearest} {trouble}", file=str(folder)))
+
+
 @contextmanager
 def staged(path: PathLike) -> Iterator[Path]:
     """A scratch path beside `path`, which takes its place only if the block succeeds."""

@@ -4,6 +4,7 @@ import json
 import shutil
 from datetime import datetime, timedelta, timezone
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -104,6 +105,39 @@ def test_settings_and_the_bands_width(made, city):
     assert wide.ratio_high[0, 0] == pytest.approx(ratio * city.band[1] ** 2)
 
 
+def test_a_centred_band_moves_with_the_margin(made):
+    instance, _ = made("--set=demand_gamma1=1.5", "--band-width=1e-9")
+    deviation = np.sqrt(
+        np.einsum("ii->i", instance.demand_cov[0, :, 0]) + (instance.demand_factor[0] ** 2).sum(1)
+    )
+    highest = instance.demand[0] + 1.5**0.5 * deviation
+    assert instance.ratio_high[0] == pytest.approx(highest.sum() / instance.vacant.sum(), rel=1e-4)
+
+
+def test_labelled_numbers_go_by_their_labels(city):
+    state = pd.DataFrame(
+        np.arange(18).reshape(6, 3), city.regions, ["vacant", "occupied", "low_battery"]
+    )
+    recent = pd.DataFrame(np.arange(12).reshape(2, 6) * 9, columns=city.regions)
+    plain = city.instance(AT, state=state.to_dict("list"), recent_demand=recent.to_numpy())
+    assert plain.vacant.tolist() == [0, 3, 6, 9, 12, 15]
+    for turned in state[::-1], state[::-1].to_dict():
+        assert city.instance(AT, state=turned, recent_demand=recent.iloc[:, ::-1]) == plain
+
+
+def test_a_time_with_an_offset_is_put_on_the_citys_clock(made):
+    assert made("--timezone=Europe/Paris", at="2024-01-08T07:00Z")[0] == made()[0]
+
+
+def test_gps_of_few_days_or_few_cars_gets_a_warning(cli, town):
+    part = "vehicle_id::int <= 5 and time < '2024-01-02'"
+    duckdb.read_parquet(str(town / "gps.parquet")).filter(part).write_parquet("part.parquet")
+    options = "--gps=part.parquet", "--regions=2", "--step=1h", "--until=2024-01-08", "--out=city"
+    warnings = cli("fit", *raw(town), *options).err
+    assert "the GPS covers only 1.0 of the 7.0 days" in warnings
+    assert "the trips name 50 cars, but the GPS only 5" in warnings
+
+
 def test_an_odd_moment_gets_a_warning(made):
     instance, document = made(at="2024-01-08 08:20")
     assert instance == made()[0]
@@ -123,6 +157,11 @@ def test_an_odd_moment_gets_a_warning(made):
         ({"recent_supply": [[-1] * 6]}, "at least 0"),
         ({"settings": "papr"}, "did you mean paper"),
         ({"band_width": -1}, "from 0 to"),
+        ({"band_width": "2"}, "from 0 to"),
+        ({"state": [1, 2]}, "not a list"),
+        ({"recent_demand": pd.DataFrame({"R1": [1], "R9": [2]})}, "not the city's regions: R2"),
+        ({"overrides": {"horizon": 1}}, "horizon: is fixed when"),
+        ({"overrides": {"demand_gamma1": -1}}, "demand_gamma1: must be"),
     ],
 )
 def test_bad_arguments_name_their_cause(city, arguments, cause):
@@ -208,13 +247,16 @@ def test_a_series_without_an_arima_gets_a_warning(cli, town, tmp_path):
         (["--horizon=2000000000"], "lower --horizon"),
         (["--from=2024-01-03", "--until=2024-01-02"], "must come after"),
         (["--from=2024-01-02T08:00", "--until=2024-01-02T08:30"], "too few"),
+        (["--step=24h", "--horizon=3", "--regions=2"], "too few"),
+        (["--step=24h", "--horizon=30", "--regions=2"], "too few"),
+        ([f"--out={__file__}/city"], "is a file, not a folder"),
         (["--from=2031-01-01"], "outside the dates"),
         (["--range=1"], "--range"),
         (["--gps=gps.csv"], "not allowed with"),
     ],
 )
 def test_a_bad_fit_names_its_cause(cli, town, options, cause):
-    result = cli("fit", *raw(town), "--fleet=9", *options, "--out=city")
+    result = cli("fit", *raw(town), "--fleet=9", "--out=city", *options)
     assert result.code == 2
     assert cause in result.err
 

@@ -54,7 +54,7 @@ def test_a_stored_city_gives_the_instance_that_it_gave(folder):
         (Plan.save, "self folder"),
         (Plan.load, "folder"),
         (City.load, "folder"),
-        (City.instance, "self at state recent_demand recent_supply settings band_width"),
+        (City.instance, "self at state recent_demand recent_supply settings band_width overrides"),
     ],
 )
 def test_released_arguments_keep_their_names_and_order(function, released):

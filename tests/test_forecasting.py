@@ -175,6 +175,18 @@ def test_each_threshold_covers_three_samples_in_four(size):
     assert np.mean(covered, axis=0) == pytest.approx(1 - ambiguity.SIGNIFICANCE, abs=0.08)
 
 
+def test_a_region_with_one_trip_does_not_swell_the_thresholds():
+    counts, steps = towns.seasonal_counts(14, seed=4)
+    rare = np.zeros((steps.count, 1))
+    rare[30] = 1
+    plain, with_rare = (
+        fit_series(series, steps, 2, 100, 0).ambiguity
+        for series in (counts, np.hstack([counts, rare]))
+    )
+    assert with_rare.gamma1 < 1.5 * plain.gamma1
+    assert with_rare.gamma2 < 1.5 * plain.gamma2
+
+
 def test_the_covariance_is_well_conditioned_with_few_rows():
     random = np.random.default_rng(0)
     rows = random.normal(size=(12, 1)) * 3 + random.normal(size=(12, 200))

@@ -206,7 +206,7 @@ def test_a_day_under_a_solver_repeats_exactly(city, day):
         ("return 1 / 0", "mine.py:3: ZeroDivisionError: division by zero"),
         ("return [('vacant', 'a', 'b', 1)]", "'a', which is not in instance.REGIONS"),
         ("return None", "must return its orders"),
-        ("time.sleep(0.03); return []", "took more than 0.02 s"),
+        ("time.sleep(3600)", "took more than 0.02 s"),
     ],
 )
 def test_a_policy_that_fails_falls_back_and_is_counted(city, day, body, cause):

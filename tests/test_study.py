@@ -14,6 +14,7 @@ from towns import MONDAY
 from pyomo_ev import City
 from pyomo_ev.cli import main
 from pyomo_ev.history.records import DAY
+from pyomo_ev.reporting.study_text import conclusions
 from pyomo_ev.studies.evaluate import recorded_days
 from pyomo_ev.studies.summary import METRICS, differences
 
@@ -69,7 +70,8 @@ def test_a_second_run_repeats_only_what_is_missing(cli, command, study):
     journal = sorted((folder / "journal").iterdir())
     journal[0].unlink()
     result = cli(*words, "--json")
-    assert f"resuming, with {len(journal) - 1} of {len(journal)} runs done" in result.err
+    # The six runs of the user's policy are never reused.
+    assert f"resuming, with {len(journal) - 1} of {len(journal) + 6} runs done" in result.err
     for name, figures in result.json["policies"].items():
         assert figures | {"seconds": 0} == study["policies"][name] | {"seconds": 0}
 
@@ -117,12 +119,25 @@ def test_one_run_has_no_interval_and_a_baseline_of_zero_no_change():
 
 
 def test_fallbacks_and_days_without_trips_are_reported(cli, town, tmp_path):
-    (tmp_path / "mine.py").write_text("def policy(instance):\n    return instance.cars\n")
-    options = "--policy=mine.py", "--sweep-days=0", "--out=out", "--json"
+    (tmp_path / "mine.py").write_text("def policy(instance):\n    return __import__('aide').cars\n")
+    (tmp_path / "aide.py").write_text("")
+    options = (
+        "--policy=mine.py",
+        "--policy=none",
+        "--set=theta=2",
+        "--sweep-days=0",
+        "--out=out",
+        "--json",
+    )
     document = cli(*arguments(town, *options, until="2024-01-12")).json
     assert document["policies"]["mine"]["fallbacks"] == 2 * 19
     assert "2024-01-10, 2024-01-11" in document["warnings"][0]
     assert "mine.py:2: AttributeError" in document["warnings"][1]
+    first, failed, changed = conclusions(document)
+    assert first.startswith("The policy none left")
+    assert "fewest" not in first
+    assert "mine failed in 38 of 38 steps" in failed
+    assert changed == "Every policy ran with theta = 2.0."
 
 
 def test_a_day_that_is_cut_short_or_was_fitted_gets_a_warning(town):

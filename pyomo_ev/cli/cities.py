@@ -1,7 +1,7 @@
 """Commands that fit a city to raw records, and make instances from it."""
 
 from argparse import Namespace
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 
 from pyomo_ev.cli.common import (
@@ -14,7 +14,7 @@ from pyomo_ev.cli.common import (
     whole,
 )
 from pyomo_ev.cli.history import add_reading_options, duration, reading_options
-from pyomo_ev.files import protect_inputs, write_files
+from pyomo_ev.files import check_folder, protect_inputs, write_files
 from pyomo_ev.forecasting.settings import PRESETS
 from pyomo_ev.reporting.text import count
 
@@ -68,6 +68,7 @@ def fit(arguments: Namespace) -> Report:
         Path(arguments.out),
         [*recipe.trips, recipe.zones, recipe.stations, *recipe.gps],
     )
+    check_folder(folder)
     protect_inputs((folder / name for name in storage.FILES), inputs)
     city = fitting.fit(recipe)
     write_files(storage.city_files(city, folder), inputs)
@@ -84,6 +85,7 @@ def instance(arguments: Namespace) -> Report:
 
     city, changes = City.load(arguments.city), overrides(arguments.set)
     options, recent = reading_options(arguments), arguments.recent or []
+    city = replace(city, timezone=city.timezone or options.timezone)
     present = read_present(city, arguments.at, arguments.state, recent, options)
     made = city.instance(
         arguments.at,
@@ -91,7 +93,8 @@ def instance(arguments: Namespace) -> Report:
         recent_demand=present.demand,
         settings=arguments.settings,
         band_width=arguments.band_width,
-    ).replace(**changes)
+        overrides=changes,
+    )
     inputs = [*city_paths(arguments.city), *recent, *filter(None, [arguments.state])]
     write_files({Path(arguments.out): dat_text(made)}, inputs)
     size = f"{count(len(city.regions), 'region')}, {count(city.horizon, 'step')}"

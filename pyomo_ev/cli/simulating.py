@@ -16,7 +16,7 @@ from pyomo_ev.cli.common import (
 )
 from pyomo_ev.cli.history import add_reading_options, reading_options
 from pyomo_ev.errors import Fault, InputError
-from pyomo_ev.files import write_files
+from pyomo_ev.files import check_folder, write_files
 
 
 def register(commands: Commands) -> None:
@@ -63,12 +63,13 @@ def simulate(arguments: Namespace) -> Report:
     from pyomo_ev.studies.summary import summarise
 
     city, folder = City.load(arguments.city), Path(arguments.out)
+    check_folder(folder)
     policies = [find_policy(name) for name in dict.fromkeys(arguments.policy or BUILT_IN)]
     if len({policy.name for policy in policies}) < len(policies):
         raise InputError(Fault("two files have the same name: rename one", "--policy"))
     start, until = _midnights(arguments, city.timezone)
     rules = Rules(arguments.time_limit, overrides(arguments.set))
-    city.instance(arguments.start).replace(**rules.overrides)  # a bad --set shows at once
+    city.instance(arguments.start, overrides=rules.overrides)  # a bad --set shows at once
     window = start - MEMORY * city.step, until + city.horizon * city.step
     trips, ledger = read_city_trips(city, arguments.trips, reading_options(arguments), *window)
     days, warnings = recorded_days(city, trips, start, until)

@@ -45,18 +45,21 @@ def fit_ambiguity(
     """γ₁ grows as columns ÷ N_B, so by default N_B grows with the columns that vary."""
     excess = float(np.sum(errors**2 - forecasts) / (np.sum(forecasts**2) or 1))
     dispersion = max(0.0, excess)
-    rows = (errors / _scale(forecasts, dispersion)).reshape(len(errors), -1)
-    variance, loadings = factor_covariance(rows)
+    scale = _scale(forecasts, dispersion)
+    rows = (errors / scale).reshape(len(errors), -1)
+    # Where a rare event never came, the errors hardly vary, and their mean would swamp γ₁.
+    poisson = np.sqrt(np.mean(forecasts / scale**2, axis=0)).ravel()
+    variance, loadings = factor_covariance(rows, least_deviation=poisson / 2)
     size = resample_size or max(100, 10 * int(np.count_nonzero(variance)))
     gammas = thresholds(whiten(rows, variance, loadings), size, random)
     return Ambiguity(rows, variance, loadings, dispersion, *gammas, size)
 
 
-def factor_covariance(rows: Array) -> tuple[Array, Array]:
+def factor_covariance(rows: Array, least_deviation: Array | float = 0) -> tuple[Array, Array]:
     """A diagonal, and the leading factors that stand out from noise. It keeps each column's
     variance, and has full rank on the columns that vary, however few the rows."""
-    deviation = rows.std(axis=0)
-    varies = deviation > 1e-9
+    varies = rows.std(axis=0) > 1e-9
+    deviation = np.maximum(rows.std(axis=0), least_deviation)
     loadings = np.zeros((rows.shape[1], FACTORS))
     if varies.any():
         standard = (rows - rows.mean(axis=0))[:, varies] / deviation[varies]

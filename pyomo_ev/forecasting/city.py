@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pyomo_ev.errors import Fault, InputError, listing, suggestion
 from pyomo_ev.files import PathLike
 from pyomo_ev.forecasting.band import city_ratio
+from pyomo_ev.forecasting.given import STATES, census_of, recent_counts
 from pyomo_ev.forecasting.layout import Layout, Vehicles
 from pyomo_ev.forecasting.profile import slot
 from pyomo_ev.forecasting.residuals import LEAST_DAYS
@@ -19,7 +20,7 @@ from pyomo_ev.forecasting.series import Series
 from pyomo_ev.forecasting.settings import PRESETS, Settings
 from pyomo_ev.forecasting.uncertainty import uncertainty_values
 from pyomo_ev.history.clock import moment_text, parse_moment
-from pyomo_ev.history.records import DAY, HOUR, Ledger, State, Steps
+from pyomo_ev.history.records import DAY, HOUR, Ledger, Steps
 from pyomo_ev.history.transitions import Transitions
 from pyomo_ev.instance.instance import Instance, Origin
 from pyomo_ev.instance.table import Array
@@ -27,7 +28,6 @@ from pyomo_ev.instance.table import Array
 if TYPE_CHECKING:
     from pyomo_ev.history.zones import Zones
 
-STATES = tuple(state.name.lower() for state in State if state >= 0)
 MAX_BAND_WIDTH = 8
 
 
@@ -93,6 +93,7 @@ class City:
         recent_supply: ArrayLike | None = None,
         settings: str = "recommended",
         band_width: float | None = None,
+        overrides: Mapping[str, Any] | None = None,
     ) -> Instance:
         """The instance for the step in which `at` falls, on the city's clock.
 
@@ -100,13 +101,14 @@ class City:
         optionally, `at_station`; without it the fleet is as usual at that time. The recent counts
         have a row for each step up to this one and a column for each region, and NaN for unknown.
         A `band_width` of 1 is the band from history; a narrower one buys service with distance.
+        `overrides` gives parameters other values, as `--set` does.
         """
         if settings not in PRESETS:
             hint = suggestion(settings, PRESETS) or f"; there are {listing(PRESETS)}"
             raise InputError(Fault(f"{settings} is not a preset{hint}", "settings"))
         chosen = PRESETS[settings]
         if band_width is not None:
-            if not 0 <= band_width <= MAX_BAND_WIDTH:
+            if not isinstance(band_width, int | float) or not 0 <= band_width <= MAX_BAND_WIDTH:
                 raise InputError(Fault(f"must be from 0 to {MAX_BAND_WIDTH}", "band_width"))
             chosen = replace(chosen, band_width=band_width)
         if not isinstance(at, str | datetime):
@@ -114,23 +116,24 @@ class City:
         moment = parse_moment(at if isinstance(at, str) else at.isoformat(), self.timezone)
         origin = moment - moment % self.step
         demand, supply = (
-            series.forecast(origin, self.horizon, self._counts(name, recent))
+            series.forecast(origin, self.horizon, recent_counts(name, recent, self.regions))
             for name, series, recent in (
                 ("recent_demand", self.demand, recent_demand),
                 ("recent_supply", self.supply, recent_supply),
             )
         )
         usual = self.usual_census[slot(origin, self.step)]
-        census = usual if state is None else self._census(state)
+        census = usual if state is None else census_of(state, self.regions)
         notes = [
             f"The step from {moment_text(origin)}, in a city fitted on {self.period}.",
             f"Steps last {self.step / 60:g} min, and distances are in km.",
             f"The settings are the {settings} ones, with a band of width {chosen.band_width:g}.",
             f"The fleet's state is {'the usual one at this time' if state is None else 'given'}.",
+            *(f"Set: {name} = {value}." for name, value in (overrides or {}).items()),
             *(f"Simulated: {part}." for part in self.simulated),
         ]
         provenance = Origin(notes="\n".join(notes), warnings=self._cautions(moment, origin))
-        return self.pose(origin, census, demand, supply, chosen, provenance)
+        return self.pose(origin, census, demand, supply, chosen, overrides or {}, provenance)
 
     def pose(
         self,
@@ -139,9 +142,14 @@ class City:
         demand: Array,
         supply: Array,
         settings: Settings,
+        overrides: Mapping[str, Any],
         origin: Origin | None = None,
     ) -> Instance:
         """The instance for these cars and forecasts. Its band has a penalty, so it is feasible."""
+        if fitted := [name for name in ("horizon", "factors") if name in overrides]:
+            raise InputError(Fault("is fixed when the city is fitted", fitted[0]))
+        if (gamma := overrides.get("demand_gamma1")) is not None:  # a centred band moves with it
+            settings = replace(settings, demand_gamma1=max(0, gamma))
         matrices = self.transitions.tables(Steps(start, self.step, self.horizon).times)
         # Nothing follows the last step.
         transitions = {name: m.where(m.index[0] < self.horizon - 1) for name, m in matrices.items()}
@@ -155,7 +163,7 @@ class City:
             np.round(ratio * bound**settings.band_width, 9).repeat(len(self.regions), axis=1)
             for bound in self.band
         )
-        return Instance(
+        instance = Instance(
             origin=origin,
             REGIONS=self.regions,
             horizon=self.horizon,
@@ -173,6 +181,7 @@ class City:
             **dict(zip(STATES, census, strict=True)),
             **{**self._roads, **transitions, **uncertainty},
         )
+        return instance.replace(**overrides) if overrides else instance
 
     @cached_property
     def _roads(self) -> Mapping[str, Any]:
@@ -192,37 +201,3 @@ class City:
                 "the city's history was too short to fit a season, so forecasts are rough"
             )
         return tuple(cautions)
-
-    def _counts(self, name: str, given: ArrayLike | None) -> Array | None:
-        if given is None:
-            return None
-        counts = _numbers(name, given)
-        if not counts.size:
-            return None
-        if counts.ndim != 2 or counts.shape[1] != len(self.regions):
-            cause = f"needs a row for each step and {len(self.regions)} columns, not {counts.shape}"
-            raise InputError(Fault(cause, name))
-        return counts
-
-    def _census(self, state: Mapping[str, ArrayLike]) -> Array:
-        given = {"at_station": np.zeros(len(self.regions)), **state}
-        if set(given) != set(STATES):
-            cause = f"needs {listing(STATES[:3])} and, optionally, at_station, not {listing(state)}"
-            raise InputError(Fault(cause, "state"))
-        rows = [_numbers(name, given[name]) for name in STATES]
-        for name, row in zip(STATES, rows, strict=True):
-            if row.shape != (len(self.regions),) or np.isnan(row).any():
-                raise InputError(
-                    Fault(f"needs a number for each of {len(self.regions)} regions", name)
-                )
-        return np.array(rows)
-
-
-def _numbers(name: str, given: ArrayLike) -> Array:
-    try:
-        numbers = np.asarray(given, float)
-    except (TypeError, ValueError):
-        raise InputError(Fault("must be an array of numbers", name)) from None
-    if (numbers < 0).any() or np.isinf(numbers).any():
-        raise InputError(Fault("must be finite, and at least 0", name))
-    return numbers

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from pyomo_ev.forecasting.forecaster import fit_forecaster
 from pyomo_ev.forecasting.profile import slot, weekly_profile
@@ -45,4 +44,4 @@ def _from_neighbours(counts: Array, steps: Steps) -> Array:
 
 
 def _windows(series: Array, horizon: int) -> Array:
-    return sliding_window_view(series, horizon, axis=0).transpose(0, 2, 1)
+    return series[np.arange(len(series) - horizon + 1)[:, None] + np.arange(horizon)]

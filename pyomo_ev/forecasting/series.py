@@ -5,11 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_ev.errors import InputError
 from pyomo_ev.forecasting.ambiguity import Ambiguity, fit_ambiguity
 from pyomo_ev.forecasting.forecaster import MEMORY, Forecaster, fit_forecaster
 from pyomo_ev.forecasting.residuals import out_of_sample
 from pyomo_ev.history.records import Steps
 from pyomo_ev.instance.table import Array
+
+_LEAST_RESIDUALS = 3
 
 
 @dataclass(frozen=True)
@@ -39,5 +42,11 @@ def fit_series(
 ) -> Series:
     """`progress` is called at most twice for each region."""
     errors, forecasts = out_of_sample(counts, steps, horizon, progress)
+    if len(errors) < _LEAST_RESIDUALS:
+        raise InputError(
+            f"the records cover {(~np.isnan(counts).any(axis=1)).sum()} whole steps, too few to "
+            f"measure the errors of a forecast {horizon} ahead: give a longer history, or a "
+            "shorter --step or --horizon"
+        )
     ambiguity = fit_ambiguity(errors, forecasts, resample_size, np.random.default_rng(seed))
     return Series(steps, counts, fit_forecaster(counts, steps, progress), ambiguity)

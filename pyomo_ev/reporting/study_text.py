@@ -47,23 +47,40 @@ def change_text(difference: dict[str, Any]) -> str:
 
 
 def best_policy(study: Study) -> str:
-    """The one that serves most, of those that an operator can have."""
+    """The one that serves most, of those that mostly worked and that an operator can have."""
     policies: dict[str, Any] = study["policies"]
-    return min(policies, key=lambda name: (name == "foresight", policies[name]["unserved"]))
+
+    def rank(name: str) -> tuple[bool, bool, float]:
+        own = policies[name]
+        return 2 * own["fallbacks"] > own["steps"], name == "foresight", own["unserved"]
+
+    return min(policies, key=rank)
 
 
 def conclusions(study: Study) -> list[str]:
     policies, baseline, best = study["policies"], study["baseline"], best_policy(study)
-    fewest = ", the fewest without foresight" if "foresight" in policies else ", the fewest"
+    fewest = min(
+        policies[name]["unserved"] for name in policies if name == best or name != "foresight"
+    )
     lines = []
     for name in dict.fromkeys(n for n in (best, "recommended") if n in policies):
         share = value_text("unserved", policies[name]["unserved"])
-        rank = fewest if name == best and len(policies) > 1 else ""
+        rank = ""
+        if len(policies) > 1 and policies[name]["unserved"] == fewest:
+            rank = ", the fewest without foresight" if "foresight" in policies else ", the fewest"
         lines.append(f"The policy {name} left {share} of requests unserved{rank}.")
         if name != baseline:
             changes = _changes(policies[name]["against_baseline"], METRICS)
             lines[-1] += f" Against {baseline}: {changes}."
-    if baseline == "nominal" and "robust" in policies:
+    lines += [
+        f"The policy {name} failed in {own['fallbacks']:,} of {own['steps']:,} steps, so its "
+        "figures there are those of proportional."
+        for name, own in policies.items()
+        if own["fallbacks"]
+    ]
+    if changed := ", ".join(f"{name} = {value}" for name, value in study["overrides"].items()):
+        lines.append(f"Every policy ran with {changed}.")
+    elif baseline == "nominal" and "robust" in policies:
         paper = {name: {"change": change, "low": None} for name, change in PAPER_CHANGES.items()}
         lines.append(
             "The paper's method, robust, against nominal: "
@@ -78,7 +95,7 @@ def scope(study: Study) -> str:
     dates = days[0] if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"
     return (
         f"{count(city['fleet'], 'simulated car')} met the recorded requests of {dates}, "
-        f"05:00 to midnight, with {count(study['seeds'], 'seed')}. "
+        f"{study['measured_from']} to midnight, with {count(study['seeds'], 'seed')}. "
         f"Means are per step of {city['step_seconds'] / 60:g} min."
     )
 

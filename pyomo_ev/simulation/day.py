@@ -1,7 +1,10 @@
 """One day of a fleet under one policy, in a receding horizon."""
 
+import signal
+import threading
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, field
 from time import perf_counter
 from typing import Any
@@ -12,6 +15,7 @@ from pyomo_ev.errors import SolverError
 from pyomo_ev.forecasting.city import City
 from pyomo_ev.forecasting.layout import apportion
 from pyomo_ev.forecasting.profile import slot
+from pyomo_ev.history.clock import exposure
 from pyomo_ev.history.records import DAY, HOUR, State, Steps, Trips
 from pyomo_ev.instance import Instance
 from pyomo_ev.instance.table import Array
@@ -21,6 +25,7 @@ from pyomo_ev.simulation.orders import checked_moves
 from pyomo_ev.simulation.policies import BUILT_IN, Decide, Policy, blame, proportional
 
 OPENS = 5 * HOUR  # the paper measures from 05:00 to midnight
+_PLAIN = BUILT_IN["proportional"].settings
 
 
 @dataclass(frozen=True)
@@ -51,7 +56,7 @@ def run_day(city: City, day: Day, policy: Policy, seed: int, rules: Rules) -> di
     fallbacks: Counter[str] = Counter()
     asked, unserved = np.zeros((2, regions))
 
-    for now in steps.times.tolist():
+    for now, lasted in zip(steps.times.tolist(), exposure(steps, city.timezone), strict=True):
         opened = now + city.step > day.start + OPENS
         forecast = city.demand.forecast(now, city.horizon, seen_demand)
         supply = city.supply.forecast(now, city.horizon, seen_supply)
@@ -59,20 +64,19 @@ def run_day(city: City, day: Day, policy: Policy, seed: int, rules: Rules) -> di
         truth = Steps(now, city.step, city.horizon).tally(coming.start, coming.origin, regions)
         if opened:
             demand = truth if policy.foresight else forecast
-            instance = city.pose(now, fleet.census(), demand, supply, policy.settings)
-            instance = instance.replace(**rules.overrides) if rules.overrides else instance
+            instance = city.pose(
+                now, fleet.census(), demand, supply, policy.settings, rules.overrides
+            )
             moves, seconds, trouble = _consult(policy, decide, instance, rules.time_limit)
             fallbacks.update([trouble] if trouble else [])
         if not opened or moves is None:
-            plain = city.pose(
-                now, fleet.census(), forecast, supply, BUILT_IN["proportional"].settings
-            )
+            plain = city.pose(now, fleet.census(), forecast, supply, _PLAIN, {})
             moves = checked_moves(proportional(plain), plain)
 
         sent = fleet.dispatch(*moves)
         available = fleet.census()[State.VACANT]
         happened = fleet.run(day.trips, now + city.step)
-        seen_demand = np.vstack([seen_demand, truth[0]])
+        seen_demand = np.vstack([seen_demand, truth[0] / (lasted or np.nan)])
         seen_supply = np.vstack([seen_supply, happened.charged])
         if not opened:
             continue
@@ -102,11 +106,33 @@ def _consult(
     policy: Policy, decide: Decide, instance: Instance, time_limit: float
 ) -> tuple[tuple[Moves, Moves] | None, float, str | None]:
     """The moves, the seconds that they took, and what went wrong if there are none."""
+    late = SolverError("time_limit", f"the decision took more than {time_limit:g} s")
     start = perf_counter()
     try:
-        moves = checked_moves(decide(instance), instance)
+        # A solver has a limit of its own; a user's code must be interrupted.
+        with _alarm(time_limit, late) if policy.script else nullcontext():
+            moves = checked_moves(decide(instance), instance)
         if perf_counter() - start > time_limit:
-            raise SolverError("time_limit", f"the decision took more than {time_limit:g} s")
+            raise late
     except Exception as error:  # a fleet drives on, whatever its policy does
         return None, perf_counter() - start, str(blame(error, policy.script and policy.script[0]))
     return moves, perf_counter() - start, None
+
+
+@contextmanager
+def _alarm(seconds: float, error: Exception) -> Iterator[None]:
+    """Raise `error` in the block once the seconds are over, where the system has alarms."""
+    if not hasattr(signal, "setitimer") or threading.current_thread() != threading.main_thread():
+        yield
+        return
+
+    def ring(*_: object) -> None:
+        raise error
+
+    handler = signal.signal(signal.SIGALRM, ring)
+    earlier = signal.setitimer(signal.ITIMER_REAL, min(seconds, DAY))
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, *earlier)
+        signal.signal(signal.SIGALRM, handler)

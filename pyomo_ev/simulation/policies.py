@@ -94,6 +94,8 @@ def _planning(formulation: str, time_limit: float) -> Decide:
 def _from_script(file: str, source: bytes) -> Decide:
     module = sys.modules["_pyomo_ev_policy"] = ModuleType("_pyomo_ev_policy")
     module.__file__ = file
+    if (folder := str(Path(file).resolve().parent)) not in sys.path:
+        sys.path.append(folder)  # it may import its neighbours, as a script may
     try:
         exec(compile(source, file, "exec"), vars(module))
     except SyntaxError as error:

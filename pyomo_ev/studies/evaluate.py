@@ -118,6 +118,10 @@ def evaluate(
         raise SolverError(
             "error", f"{listing(dict.fromkeys(failures), 3)}. Run again to repeat only what failed"
         )
+    # A user's policy may read other files, so its runs outlast an interruption but not the study.
+    for task, (policy, _, _) in zip(tasks, main + swept, strict=True):
+        if journal and policy.script:
+            (journal / f"{task.key}.json").unlink(missing_ok=True)
     return Evaluation(runs[: len(main)], runs[len(main) :])
 
 

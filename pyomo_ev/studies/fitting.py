@@ -113,7 +113,7 @@ def fit(recipe: Recipe) -> City:
         band=band_from_history(demand.counts, available),
         simulated=_simulated(recipe, trips, stations),
         ledgers=tuple(ledgers),
-        warnings=_warnings(demand, supply, layout),
+        warnings=(*_warnings(demand, supply, layout), *_untraced(trips, log, recipe)),
     )
 
 
@@ -170,14 +170,6 @@ def _speed(trips: Trips, layout: Layout) -> float:
 
 
 def _series(subject: str, counts: Array, steps: Steps, recipe: Recipe) -> Series:
-    whole = ~np.isnan(counts).any(axis=1)
-    windows = np.convolve(whole, np.ones(recipe.horizon, int), "valid") == recipe.horizon
-    if windows.sum() < 3:
-        source = "GPS traces" if subject == "supply" and recipe.gps else "trips"
-        raise InputError(
-            f"the {source} cover {whole.sum()} whole steps, too few to measure the errors of a "
-            f"forecast {recipe.horizon} ahead: give a longer history, or a shorter --step"
-        )
     total = 2 * counts.shape[1]
     with tqdm(desc=f"forecasting {subject}", total=total, unit="fit", leave=False) as bar:
         seed = recipe.reading.seed
@@ -211,9 +203,14 @@ def _warnings(demand: Series, supply: Series, layout: Layout) -> tuple[str, ...]
             f"{days:.1f} days of trips are too short to fit a weekly season: the other days of "
             "the week are taken to be like these. Two weeks or more are best"
         )
+    if (traced := days_observed(supply.counts, supply.steps)) < 0.8 * days:
+        found.append(
+            f"the GPS covers only {traced:.1f} of the {days:.1f} days, and the fleet's usual "
+            "state, its supply and its transitions rest on those alone"
+        )
     for name, series, expected in ("demand", demand, True), ("supply", supply, layout.ports > 0):
         alone = ~series.forecaster.arma.any(axis=0) & expected
-        if days >= LEAST_DAYS and alone.any():
+        if days_observed(series.counts, series.steps) >= LEAST_DAYS and alone.any():
             found.append(
                 f"{name} in {listing(np.array(layout.labels)[alone])} is too rare or too steady "
                 "for an ARIMA, or failed to fit: its forecast is the weekly profile alone"
@@ -221,3 +218,13 @@ def _warnings(demand: Series, supply: Series, layout: Layout) -> tuple[str, ...]
     if missing := int(np.isnan(demand.counts[1:-1]).any(axis=1).sum()):
         found.append(f"{missing:,} steps are gaps in the records, and are not taken as quiet")
     return tuple(found)
+
+
+def _untraced(trips: Trips, log: FleetLog, recipe: Recipe) -> list[str]:
+    traced = log.state.shape[1]
+    if not recipe.gps or traced >= 0.8 * len(trips.vehicles):
+        return []
+    return [
+        f"the trips name {len(trips.vehicles):,} cars, but the GPS only {traced:,}: the fitted "
+        "fleet is too small for its demand. Give all the traces, or use --fleet"
+    ]

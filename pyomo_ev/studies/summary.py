@@ -12,6 +12,7 @@ from pyomo_ev.forecasting.ambiguity import thresholds, whiten_by_sample
 from pyomo_ev.forecasting.city import City
 from pyomo_ev.forecasting.series import Series
 from pyomo_ev.forecasting.storage import description
+from pyomo_ev.history.clock import moment_text
 from pyomo_ev.history.records import Ledger
 from pyomo_ev.instance.table import Array
 from pyomo_ev.studies.evaluate import Design, Evaluation, Run
@@ -43,7 +44,7 @@ def means(runs: Sequence[Run]) -> dict[str, Any]:
     """Per step, but for `unserved`, which is a share of the requests."""
     found = {name: float(measure(runs, name).mean()) for name in (*METRICS, "seconds")}
     found["unserved"] /= (found["unserved"] + float(measure(runs, "served").mean())) or 1
-    return found | {"fallbacks": sum(fallback_causes(runs).values())}
+    return found | {"steps": measure(runs, "time").size, "fallbacks": fallback_causes(runs).total()}
 
 
 def fallback_causes(runs: Sequence[Run]) -> Counter[str]:
@@ -95,13 +96,14 @@ def summarise(
         "city": description(city),
         "trips": asdict(trips),
         "days": list(grouped(found.runs, "day")),
+        "measured_from": moment_text(found.runs[0]["steps"]["time"][0])[-5:],
         "seeds": design.seeds,
         "overrides": dict(design.rules.overrides),
         "baseline": baseline,
         "policies": {
             policy.name: means(policies[policy.name])
             | {"against_baseline": differences(policies[policy.name], policies[baseline])}
-            | {"settings": asdict(policy.settings)}
+            | {"settings": asdict(policy.settings) | dict(design.rules.overrides)}
             for policy in design.policies
         },
         "sweep_days": list(grouped(found.sweep, "day")),
