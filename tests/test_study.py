@@ -181,3 +181,13 @@ def test_a_mistake_shows_before_any_run(cli, town, tmp_path, option, cause):
     assert result.code == 2
     assert cause in result.err
     assert not (tmp_path / "out").exists()
+
+
+def test_a_dask_cluster_gives_the_same_figures(cli, town, study):
+    distributed = pytest.importorskip("distributed")
+    words = [word for word in arguments(town) if word != "--jobs=2"]
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        options = "--policy=robust", "--sweep-days=0", f"--scheduler={cluster.scheduler_address}"
+        found = cli(*words, *options, "--out=out", "--json").json["policies"]["robust"]
+    assert [found[name] for name in METRICS] == [study["policies"]["robust"][m] for m in METRICS]
