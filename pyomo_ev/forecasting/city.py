@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pyomo_ev.errors import Fault, InputError, listing, suggestion
 from pyomo_ev.files import PathLike
 from pyomo_ev.forecasting.band import city_ratio
-from pyomo_ev.forecasting.given import STATES, census_of, recent_counts
+from pyomo_ev.forecasting.given import census_of, recent_counts
 from pyomo_ev.forecasting.layout import Layout, Vehicles
 from pyomo_ev.forecasting.profile import slot
 from pyomo_ev.forecasting.residuals import LEAST_DAYS
@@ -20,7 +20,7 @@ from pyomo_ev.forecasting.series import Series
 from pyomo_ev.forecasting.settings import PRESETS, Settings
 from pyomo_ev.forecasting.uncertainty import uncertainty_values
 from pyomo_ev.history.clock import moment_text, parse_moment
-from pyomo_ev.history.records import DAY, HOUR, Ledger, Steps
+from pyomo_ev.history.records import DAY, HOUR, STATES, Ledger, Steps
 from pyomo_ev.history.transitions import Transitions
 from pyomo_ev.instance.instance import Instance, Origin
 from pyomo_ev.instance.table import Array

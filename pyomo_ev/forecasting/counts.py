@@ -13,8 +13,13 @@ def count_demand(trips: Trips, steps: Steps, regions: int) -> Array:
     """Requests for each step. NaN where the records do not cover it, or the clock skipped it."""
     counts = steps.tally(trips.start, trips.origin, regions)
     lasted = exposure(steps, trips.timezone)
-    observed = (lasted > 0) & _covered(trips.start, steps) & ~_gaps(counts.sum(axis=1), steps)
-    return np.where(observed[:, None], counts / np.where(lasted, lasted, 1)[:, None], np.nan)
+    recorded = (lasted > 0) & _covered(trips.start, steps) & ~_gaps(counts.sum(axis=1), steps)
+    return np.where(recorded[:, None], counts / np.where(lasted, lasted, 1)[:, None], np.nan)
+
+
+def observed(counts: Array) -> Array:
+    """Which steps have their counts."""
+    return np.asarray(~np.isnan(counts).any(axis=1))
 
 
 def _covered(times: Array, steps: Steps) -> Array:

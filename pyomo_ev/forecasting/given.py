@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 
 from pyomo_ev.errors import Fault, InputError, listing
-from pyomo_ev.history.records import State
+from pyomo_ev.history.records import STATES
 from pyomo_ev.instance.table import Array
-
-STATES = tuple(state.name.lower() for state in State if state >= 0)
 
 
 def recent_counts(name: str, given: Any, regions: Sequence[str]) -> Array | None:

@@ -3,11 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from pyomo_ev.files import PathLike
 from pyomo_ev.forecasting.city import City
-from pyomo_ev.forecasting.counts import count_demand
+from pyomo_ev.forecasting.counts import count_demand, observed
 from pyomo_ev.forecasting.forecaster import MEMORY
 from pyomo_ev.history.clock import moment_text, parse_moment
 from pyomo_ev.history.options import ReadOptions
@@ -44,7 +42,7 @@ def read_present(
             # A count that reaches past the origin holds news of the future.
             trips = trips.between(steps.start, origin - origin % trips.period)
         present.demand = count_demand(trips, steps, len(city.regions))
-        known = steps.times[~np.isnan(present.demand).any(axis=1)]
+        known = steps.times[observed(present.demand)]
         if not len(known):
             present.warnings.append(
                 "--recent covers no whole step, and does not change the forecast"

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pyomo_ev.forecasting.counts import observed
 from pyomo_ev.history.records import DAY, WEEK, Steps
 from pyomo_ev.instance.table import Array
 
@@ -37,10 +38,10 @@ def slot(times: Array | int, length: int) -> Array:
 
 def weekly_profile(counts: Array, steps: Steps) -> Array:
     """An array over (step of the week, region), from counts with NaN in unobserved steps."""
-    observed = ~np.isnan(counts).any(axis=1)
-    slots, shape = slot(steps.times[observed], steps.length), (7, DAY // steps.length, -1)
+    known = observed(counts)
+    slots, shape = slot(steps.times[known], steps.length), (7, DAY // steps.length, -1)
     totals = np.zeros((WEEK // steps.length, counts.shape[1]))
-    np.add.at(totals, slots, counts[observed])
+    np.add.at(totals, slots, counts[known])
     totals, days = totals.reshape(shape), np.bincount(slots, minlength=len(totals)).reshape(shape)
     profile = np.ones_like(totals) * totals.sum(axis=(0, 1)) / max(1, days.sum())
     for pattern in _PATTERNS:

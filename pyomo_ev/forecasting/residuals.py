@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pyomo_ev.forecasting.counts import observed
 from pyomo_ev.forecasting.forecaster import fit_forecaster
 from pyomo_ev.forecasting.profile import slot, weekly_profile
 from pyomo_ev.history.records import DAY, Steps
@@ -14,7 +15,7 @@ _HELD_OUT, _FOLDS = 0.3, 5
 
 
 def days_observed(counts: Array, steps: Steps) -> float:
-    return float((~np.isnan(counts).any(axis=1)).sum() * steps.length / DAY)
+    return float(observed(counts).sum() * steps.length / DAY)
 
 
 def out_of_sample(
@@ -23,8 +24,8 @@ def out_of_sample(
     """Errors and their forecasts, each over (origin, step ahead, region)."""
     actual = _windows(counts, horizon)
     if days_observed(counts, steps) >= LEAST_DAYS:
-        observed = np.flatnonzero(~np.isnan(counts).any(axis=1))
-        first = int(observed[int(len(observed) * (1 - _HELD_OUT))])
+        known = np.flatnonzero(observed(counts))
+        first = int(known[int(len(known) * (1 - _HELD_OUT))])
         earlier = fit_forecaster(counts[:first], Steps(steps.start, steps.length, first), progress)
         actual = actual[first:]
         forecast = earlier.rolling(counts, steps, horizon, first)[: len(actual)]

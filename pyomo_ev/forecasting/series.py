@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_ev.errors import InputError
 from pyomo_ev.forecasting.ambiguity import Ambiguity, fit_ambiguity
+from pyomo_ev.forecasting.counts import observed
 from pyomo_ev.forecasting.forecaster import MEMORY, Forecaster, fit_forecaster
 from pyomo_ev.forecasting.residuals import out_of_sample
 from pyomo_ev.history.records import Steps
@@ -44,7 +45,7 @@ def fit_series(
     errors, forecasts = out_of_sample(counts, steps, horizon, progress)
     if len(errors) < _LEAST_RESIDUALS:
         raise InputError(
-            f"the records cover {(~np.isnan(counts).any(axis=1)).sum()} whole steps, too few to "
+            f"the records cover {observed(counts).sum()} whole steps, too few to "
             f"measure the errors of a forecast {horizon} ahead: give a longer history, or a "
             "shorter --step or --horizon"
         )

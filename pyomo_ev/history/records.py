@@ -23,6 +23,9 @@ class State(IntEnum):
     AT_STATION = 3
 
 
+STATES = tuple(state.name.lower() for state in State if state >= 0)  # as an instance names them
+
+
 @dataclass(frozen=True)
 class Steps:
     """`count` steps of `length` seconds, from `start`."""

@@ -8,14 +8,13 @@ from pyomo_ev.errors import InputError, listing, suggestion
 from pyomo_ev.files import PathLike
 from pyomo_ev.history.layouts import STATE, folded
 from pyomo_ev.history.options import ReadOptions
-from pyomo_ev.history.records import Ledger
+from pyomo_ev.history.records import STATES, Ledger
 from pyomo_ev.history.tabular.cells import Index, plain_id
 from pyomo_ev.history.tabular.places import coordinates, extent, refuse_undecoded
 from pyomo_ev.history.tabular.tables import Batch, open_tables
 from pyomo_ev.history.zones import Zones
 from pyomo_ev.instance.table import Array
 
-STATES = "vacant", "occupied", "low_battery", "at_station"
 MAX_CARS = 1e9  # in one cell
 
 _OFF_DUTY = len(STATES)

@@ -31,7 +31,6 @@ class Design:
     policies: Sequence[Policy]
     seeds: int = 1
     sweep_days: int = 2
-    widths: Sequence[float] = WIDTHS
     rules: Rules = field(default_factory=Rules)
 
 
@@ -81,7 +80,7 @@ def _share_unrecorded(city: City, day: Day) -> float:
 def evaluate(
     city: City, days: Sequence[Day], design: Design, workers: Workers, journal: Path | None
 ) -> Evaluation:
-    if len(design.policies) * len(days) * (design.seeds + len(design.widths)) > MAX_RUNS:
+    if len(design.policies) * len(days) * (design.seeds + len(WIDTHS)) > MAX_RUNS:
         raise InputError(
             f"that is more than the limit of {MAX_RUNS:,} runs: take fewer days or seeds"
         )
@@ -89,7 +88,7 @@ def evaluate(
     swept = [
         (replace(policy, settings=replace(policy.settings, band_width=width)), day, 0)
         for policy in design.policies
-        for width in sorted({policy.settings.band_width, *design.widths})
+        for width in sorted({policy.settings.band_width, *WIDTHS})
         if policy.name != "none" or width == policy.settings.band_width
         for day in days[: design.sweep_days]
     ]

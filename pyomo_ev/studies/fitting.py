@@ -10,7 +10,7 @@ from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.forecasting.band import band_from_history
 from pyomo_ev.forecasting.census import count_cars, usual_census
 from pyomo_ev.forecasting.city import City
-from pyomo_ev.forecasting.counts import count_demand
+from pyomo_ev.forecasting.counts import count_demand, observed
 from pyomo_ev.forecasting.layout import Layout, Vehicles, apportion
 from pyomo_ev.forecasting.residuals import LEAST_DAYS, days_observed
 from pyomo_ev.forecasting.series import Series, fit_series
@@ -84,7 +84,6 @@ def fit(recipe: Recipe) -> City:
         cause = f"{vehicles.range:g} km is too short for a trip and the way to and from a station"
         raise InputError(Fault(cause, "--range"))
     demand = _series("demand", count_demand(trips, steps, regions), steps, recipe)
-    unobserved = np.isnan(demand.counts).any(axis=1)
 
     if log is None:
         usual = demand.forecaster.usual(steps.times)
@@ -92,12 +91,13 @@ def fit(recipe: Recipe) -> City:
             log = simulate_log(
                 layout, vehicles, recipe.fleet or 0, trips, steps, usual, options.seed, bar.update
             )
-        log.state[unobserved] = State.UNKNOWN  # without its requests the fleet stood idle
+        # Without its requests the fleet stood idle.
+        log.state[~observed(demand.counts)] = State.UNKNOWN
     else:
         log = log.regrouped(region)
     census, available = count_cars(log, regions)
     charges = steps.tally(log.charged_at, log.charged_in, regions)
-    charges[np.isnan(available).any(axis=1)] = np.nan
+    charges[~observed(available)] = np.nan
     supply = _series("supply", charges, steps, recipe)
     return City(
         layout=layout,
@@ -215,7 +215,7 @@ def _warnings(demand: Series, supply: Series, layout: Layout) -> tuple[str, ...]
                 f"{name} in {listing(np.array(layout.labels)[alone])} is too rare or too steady "
                 "for an ARIMA, or failed to fit: its forecast is the weekly profile alone"
             )
-    if missing := int(np.isnan(demand.counts[1:-1]).any(axis=1).sum()):
+    if missing := int(np.sum(~observed(demand.counts[1:-1]))):
         found.append(f"{missing:,} steps are gaps in the records, and are not taken as quiet")
     return tuple(found)
 
