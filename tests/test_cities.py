@@ -206,6 +206,7 @@ def test_no_output_replaces_an_input(cli, town):
     for command in (
         ("fit", *raw(town), "--fleet=9", f"--out={town}"),
         ("instance", town / "city", "--at", AT, "--out", town / "city" / "city.json"),
+        ("instance", town / "city/city.json", "--at", AT, "--out", town / "city/arrays.npz"),
     ):
         result = cli(*command)
         assert (result.code, "is also an input" in result.err) == (2, True)

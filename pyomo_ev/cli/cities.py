@@ -115,6 +115,6 @@ def instance(arguments: Namespace) -> Report:
 
 
 def city_paths(folder: str) -> list[Path]:
-    from pyomo_ev.forecasting.storage import FILES
+    from pyomo_ev.forecasting.storage import FILES, city_folder
 
-    return [Path(folder, name) for name in FILES]
+    return [city_folder(folder) / name for name in FILES]

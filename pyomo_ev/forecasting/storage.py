@@ -73,9 +73,14 @@ def city_files(city: "City", folder: Path) -> dict[Path, str | bytes]:
     }
 
 
-def stored_fields(folder: PathLike) -> dict[str, Any]:
+def city_folder(path: PathLike) -> Path:
+    """A city is named by its folder, or by the description in it."""
+    return Path(path).parent if Path(path).name == DESCRIPTION else Path(path)
+
+
+def stored_fields(path: PathLike) -> dict[str, Any]:
     """The arguments of `City`."""
-    folder = Path(folder).parent if Path(folder).name == DESCRIPTION else Path(folder)
+    folder = city_folder(path)
     if not (folder / DESCRIPTION).exists():
         cause = f"is not a fitted city: it has no {DESCRIPTION}. Make one with pyomo-ev fit"
         raise InputError(Fault(cause, file=str(folder)))
