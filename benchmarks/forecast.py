@@ -10,10 +10,10 @@ import sys
 import numpy as np
 
 from pyomo_ev import City
-from pyomo_ev.forecasting.counts import count_demand
-from pyomo_ev.forecasting.present import read_city_trips
-from pyomo_ev.history.options import ReadOptions
-from pyomo_ev.history.records import HOUR, WEEK, Steps
+from pyomo_ev.city.counts import count_demand
+from pyomo_ev.city.present import read_city_trips
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.steps import HOUR, WEEK, Steps
 
 
 def main(folder: str, *files: str) -> None:

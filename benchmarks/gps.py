@@ -17,21 +17,21 @@ from tempfile import TemporaryDirectory
 
 import duckdb
 
-from pyomo_ev.history.generate import generate_history
-from pyomo_ev.history.gps import read_fleet_log
-from pyomo_ev.history.options import ReadOptions
-from pyomo_ev.history.records import DAY, Steps
-from pyomo_ev.history.stations import read_stations
-from pyomo_ev.history.synthetic.scoring import (
+from pyomo_ev.city.transitions import estimate_transitions
+from pyomo_ev.ingest.gps import read_fleet_log
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.stations import read_stations
+from pyomo_ev.ingest.tabular.database import silenced
+from pyomo_ev.ingest.trips import read_trips
+from pyomo_ev.ingest.zones import read_zones
+from pyomo_ev.steps import DAY, Steps
+from pyomo_ev.synthetic.generate import generate_history
+from pyomo_ev.synthetic.scoring import (
     misplaced_share,
     precision_and_recall,
     reference_moves,
 )
-from pyomo_ev.history.synthetic.town import START, Town
-from pyomo_ev.history.tabular.database import silenced
-from pyomo_ev.history.transitions import estimate_transitions
-from pyomo_ev.history.trips import read_trips
-from pyomo_ev.history.zones import read_zones
+from pyomo_ev.synthetic.town import START, Town
 
 DAYS, ROWS_A_CAR = 21, 14_900
 STEPS = Steps(START, 900, DAYS * DAY // 900)

@@ -11,13 +11,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from pyomo_ev import City
+from pyomo_ev.city.present import read_city_trips
 from pyomo_ev.forecasting.forecaster import MEMORY
-from pyomo_ev.forecasting.present import read_city_trips
-from pyomo_ev.history.clock import parse_moment
-from pyomo_ev.history.options import ReadOptions
-from pyomo_ev.history.records import DAY
+from pyomo_ev.ingest.clock import parse_moment
+from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.reporting.text import table
 from pyomo_ev.simulation.policies import BUILT_IN, Policy
+from pyomo_ev.steps import DAY
 from pyomo_ev.studies.evaluate import Design, evaluate, recorded_days
 from pyomo_ev.studies.runner import Workers
 from pyomo_ev.studies.summary import differences, grouped

@@ -12,13 +12,13 @@ from pyomo_ev.files import PathLike
 from pyomo_ev.version import __version__
 
 if TYPE_CHECKING:
-    from pyomo_ev.forecasting.city import City
+    from pyomo_ev.city.city import City
     from pyomo_ev.instance import Instance, write
     from pyomo_ev.planning.plan import Plan
     from pyomo_ev.planning.planner import Planner, solve
 
 _HOMES = {
-    "City": "forecasting.city",
+    "City": "city.city",
     "Instance": "instance",
     "write": "instance",
     "Plan": "planning.plan",

@@ -13,7 +13,7 @@ from pyomo.environ import SolverFactory
 from pyomo.opt import OptSolver, SolverResults, SolverStatus, TerminationCondition
 
 from pyomo_ev.errors import SolverError
-from pyomo_ev.solvers.adapter import Adapter, Outcome, Settings, option_value
+from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings, option_value
 from pyomo_ev.solvers.compiler import Model
 from pyomo_ev.solvers.registry import ADAPTERS
 
@@ -70,7 +70,7 @@ class Plugin(OptSolver):
             if v is not None
         }
         before = [(variable, variable.value) for variable in model.component_data_objects(Var)]
-        outcome = self.adapter.solve(model, Settings(timelimit, chosen, tee))
+        outcome = self.adapter.solve(model, SolverSettings(timelimit, chosen, tee))
         results = _results(model, outcome)
         results.solver.name = self.name
         if not load_solutions:

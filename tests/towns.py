@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pyomo_ev.forecasting.layout import Layout
-from pyomo_ev.history.records import DAY, Steps, Trips
+from pyomo_ev.city.layout import Layout
+from pyomo_ev.ingest.records import Trips
+from pyomo_ev.steps import DAY, Steps
 
 MONDAY = 1_704_067_200  # 2024-01-01
 

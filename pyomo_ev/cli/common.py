@@ -36,7 +36,7 @@ class Report:
     errors: Sequence[str] = ()
 
 
-class Parser(argparse.ArgumentParser):
+class CommandParser(argparse.ArgumentParser):
     """Raises usage errors, so that --json can report them. Takes no abbreviations of options,
     which a later option could make ambiguous."""
 
@@ -98,6 +98,22 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="give a parameter this value, in all its entries; `none` restores its default",
     )
+
+
+def add_instance_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help=".dat files that make one instance, or a bundled name",
+    )
+    parser.add_argument(
+        "-f",
+        "--formulation",
+        default="conic",
+        help="nominal, slack, conic (default), sdp or a .py file",
+    )
+    add_overrides(parser)
 
 
 def add_workers(parser: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""A tour of the other commands, on a generated town."""
+"""`pyomo-ev demo`: a tour of the other commands."""
 
 import os
 import shlex

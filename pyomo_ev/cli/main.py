@@ -1,4 +1,4 @@
-"""Run one command, and turn whatever comes of it into output and an exit status."""
+"""Run one command, and turn its result or its error into output and an exit status."""
 
 import ctypes
 import io
@@ -7,22 +7,48 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 
-from pyomo_ev.cli import cities, demo, instances, simulating, solving, studies
-from pyomo_ev.cli.common import Exit, Parser, Report
+from pyomo_ev.cli import (
+    check,
+    compare,
+    demo,
+    export,
+    fit,
+    generate,
+    instance,
+    simulate,
+    solve,
+    solvers,
+    validate,
+)
+from pyomo_ev.cli.common import CommandParser, Exit, Report
 from pyomo_ev.errors import InputError, SolverError
 from pyomo_ev.files import json_text
 from pyomo_ev.version import __version__
 
+_COMMANDS = (
+    demo,
+    solve,
+    export,
+    solvers,
+    validate,
+    compare,
+    check,
+    generate,
+    fit,
+    instance,
+    simulate,
+)
 
-def build_parser() -> Parser:
-    parser = Parser(
+
+def build_parser() -> CommandParser:
+    parser = CommandParser(
         prog="pyomo-ev",
         description="Balance a fleet of electric taxis under uncertain demand and charging supply.",
         epilog="Exit status: 0 done, 1 disagreement, 2 bad input, 3 infeasible, 4 solver trouble.",
     )
     parser.add_argument("--version", action="version", version=f"pyomo-ev {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in (demo, solving, studies, instances, cities, simulating):
+    for module in _COMMANDS:
         module.register(commands)
     return parser
 

@@ -15,13 +15,13 @@ from pyomo.core import Any as Anything
 from pyomo.core import BuildAction, Param, RangeSet, Set
 from pyomo.core.expr import LinearExpression
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.instance import Instance, schema
 from pyomo_ev.instance.assembly import Assembly
 from pyomo_ev.instance.commands import Column, Entries
 from pyomo_ev.instance.instance import Origin
 from pyomo_ev.instance.labels import quoted
 from pyomo_ev.instance.schema import PARAMETERS, Default, Parameter
-from pyomo_ev.instance.table import Array
 
 Model = Any  # Pyomo has no types
 Expression = Any

@@ -4,12 +4,12 @@ import numpy as np
 from pyomo.core import BuildAction, Constraint, NonNegativeReals, Set, Var
 from pyomo.core import Expression as NamedExpression
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Expression, Label, Model, regions_at
 from pyomo_ev.components.network import Network, Transition
 from pyomo_ev.components.renewal import Action, Cost
 from pyomo_ev.components.units import cars, measure_in
 from pyomo_ev.instance.schema import TRANSITION_GROUPS
-from pyomo_ev.instance.table import Array
 
 
 def conserve_fleet(model: Model) -> None:

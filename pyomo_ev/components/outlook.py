@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from pyomo.core import Set
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Model, by_index
 from pyomo_ev.components.renewal import Action
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 
 
 @dataclass(frozen=True)

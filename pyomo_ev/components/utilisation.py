@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Set, Var, sqrt
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Expression, Model, weighted_sum
 from pyomo_ev.components.renewal import Cost
 from pyomo_ev.components.units import measure_in, usual_scarcity
-from pyomo_ev.instance.table import Array
 from pyomo_ev.solvers.cones import second_order_cone, semidefinite_cone
 
 

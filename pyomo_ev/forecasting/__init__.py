@@ -1,1 +1,1 @@
-"""From counts to forecasts, ambiguity sets and transitions: a fitted city, and its instances."""
+"""Turn a table of counts into forecasts and ambiguity sets. It knows nothing of cities."""

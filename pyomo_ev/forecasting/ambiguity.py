@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_ev.instance.table import Array
+from pyomo_ev.arrays import Array
 
 SIGNIFICANCE = 0.25  # α_h
 FACTORS = 4

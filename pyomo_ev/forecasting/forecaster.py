@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.forecasting.profile import slot, weekly_profile
-from pyomo_ev.history.records import DAY, WEEK, Steps
-from pyomo_ev.instance.table import Array
+from pyomo_ev.steps import DAY, WEEK, Steps
 
 MEMORY = 192  # steps of the past that a forecast looks at
 _LEAST_EVENTS = 20  # in a series that gets an ARIMA

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ev.forecasting.counts import observed
-from pyomo_ev.history.records import DAY, WEEK, Steps
-from pyomo_ev.instance.table import Array
+from pyomo_ev.arrays import Array
+from pyomo_ev.steps import DAY, WEEK, Steps
 
 _MONDAY = 4 * DAY  # 1970 began on a Thursday
 _PRIOR_COUNT = 10  # a pattern seen in fewer events than this is mostly chance
@@ -29,6 +28,11 @@ _PATTERNS = (
     _Pattern(_EACH, False, 900, 0.5),
     _Pattern(_EACH, True, 1800, 3),
 )
+
+
+def observed(counts: Array) -> Array:
+    """Return a mask of the steps whose counts are known."""
+    return np.asarray(~np.isnan(counts).any(axis=1))
 
 
 def slot(times: Array | int, length: int) -> Array:

@@ -4,11 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_ev.forecasting.counts import observed
+from pyomo_ev.arrays import Array
 from pyomo_ev.forecasting.forecaster import fit_forecaster
-from pyomo_ev.forecasting.profile import slot, weekly_profile
-from pyomo_ev.history.records import DAY, Steps
-from pyomo_ev.instance.table import Array
+from pyomo_ev.forecasting.profile import observed, slot, weekly_profile
+from pyomo_ev.steps import DAY, Steps
 
 LEAST_DAYS = 3  # from which the last days can be held out
 _HELD_OUT, _FOLDS = 0.3, 5

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.errors import InputError
 from pyomo_ev.forecasting.ambiguity import Ambiguity, fit_ambiguity
-from pyomo_ev.forecasting.counts import observed
 from pyomo_ev.forecasting.forecaster import MEMORY, Forecaster, fit_forecaster
+from pyomo_ev.forecasting.profile import observed
 from pyomo_ev.forecasting.residuals import out_of_sample
-from pyomo_ev.history.records import Steps
-from pyomo_ev.instance.table import Array
+from pyomo_ev.steps import Steps
 
 _LEAST_RESIDUALS = 3
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError, suggestion
 from pyomo_ev.instance import schema
 from pyomo_ev.instance.checks import FAULTS_SHOWN, Inspection
@@ -16,7 +17,7 @@ from pyomo_ev.instance.commands import Column, Entries
 from pyomo_ev.instance.instance import Extra, Instance, Origin
 from pyomo_ev.instance.labels import NUMBER, identity, label_faults, unquoted
 from pyomo_ev.instance.schema import PARAMETERS, Parameter
-from pyomo_ev.instance.table import Array, Table
+from pyomo_ev.instance.table import Table
 
 NO_VALUE = "."
 _INFINITY = {"inf", "infinity", "+inf", "+infinity"}

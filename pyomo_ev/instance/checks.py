@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, listing, suggestion
 from pyomo_ev.instance import schema
 from pyomo_ev.instance.covariance import NotACovarianceError, Root, factorise, triangle
 from pyomo_ev.instance.labels import label_faults
 from pyomo_ev.instance.schema import PARAMETERS, REGIONS, SCENARIOS, STEPS, Default, Parameter
-from pyomo_ev.instance.table import Array, Table
+from pyomo_ev.instance.table import Table
 
 SUM_TOLERANCE = 1e-4
 SYMMETRY_TOLERANCE = 1e-6

@@ -34,7 +34,7 @@ class Entries:
 
 
 @dataclass
-class Parser:
+class StatementParser:
     """Parses one statement. It raises InputError where it cannot go on, and collects the rest."""
 
     statement: Statement

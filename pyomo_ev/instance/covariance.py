@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.instance.schema import MAX_COUPLED_CELLS
-from pyomo_ev.instance.table import Array, Table
+from pyomo_ev.instance.table import Table
 
 ROUNDING = 1e-6  # a negative eigenvalue this small beside the largest counts as 0
 

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.instance import schema
 from pyomo_ev.instance.instance import Instance, Origin
-from pyomo_ev.instance.table import Array, Table
+from pyomo_ev.instance.table import Table
 
 _SPACING_KM = 2.0
 _NEIGHBOURS = 24  # that a car can reach in one step, so that large cities stay sparse

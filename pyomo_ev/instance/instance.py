@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.instance import schema
 from pyomo_ev.instance.checks import Inspection
 from pyomo_ev.instance.covariance import Root, triangle
 from pyomo_ev.instance.schema import PARAMETERS, Default
-from pyomo_ev.instance.table import Array, Table
+from pyomo_ev.instance.table import Table
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,13 @@ class Arcs(NamedTuple):
     origin: Array
     destination: Array
     length: Array
+
+
+def vacant_arcs(distance: Table, limit: float) -> Arcs:
+    """Return the arcs on which x runs: those between two regions that are shorter than m₁."""
+    origin, destination = distance.index
+    keep = (origin != destination) & (distance.values < limit)
+    return Arcs(origin[keep], destination[keep], distance.values[keep])
 
 
 class Instance:
@@ -174,10 +182,8 @@ class Instance:
 
     @cached_property
     def vacant_arcs(self) -> Arcs:
-        """Where x runs: between two regions, with w < m₁."""
-        origin, destination, length = arcs = self._reachable()
-        keep = (origin != destination) & (length < self.max_vacant_distance)
-        return Arcs(*(column[keep] for column in arcs))
+        """The moves that vacant cars may make."""
+        return vacant_arcs(self.table("distance"), self.max_vacant_distance)
 
     @cached_property
     def charging_arcs(self) -> Arcs:

@@ -10,11 +10,11 @@ from typing import Any
 from pyomo_ev.errors import Fault, InputError, suggestion
 from pyomo_ev.files import PathLike
 from pyomo_ev.instance.assembly import Assembly
-from pyomo_ev.instance.commands import Parser
+from pyomo_ev.instance.commands import StatementParser
 from pyomo_ev.instance.instance import Instance, Origin
 from pyomo_ev.instance.labels import unquoted
 from pyomo_ev.instance.schema import PARAMETERS, SETS
-from pyomo_ev.instance.syntax import Source, Statement
+from pyomo_ev.instance.syntax import DatFile, Statement
 
 MAX_FAULTS = 200
 MAX_INCLUDE_DEPTH = 32
@@ -74,7 +74,7 @@ class _Reading:
         )
 
     def take_file(self, path: Path, includers: tuple[Path, ...]) -> None:
-        source, faults = Source(path), self.assembly.faults
+        source, faults = DatFile(path), self.assembly.faults
         if source.file in self.hashes:
             raise InputError(*faults, Fault("is given twice", file=source.file))
         self.hashes[source.file] = source.sha256
@@ -98,7 +98,7 @@ class _Reading:
             )
 
     def _take(self, statement: Statement) -> None:
-        parser = Parser(statement, self.dimensions, self.sets, self.assembly.faults)
+        parser = StatementParser(statement, self.dimensions, self.sets, self.assembly.faults)
         given = set()
         try:
             for entries in parser.parse():

@@ -68,7 +68,7 @@ class Statement:
         return next((token for token in self.tokens[1:3] if token.isidentifier()), None)
 
 
-class Source:
+class DatFile:
     """A decoded `.dat` file."""
 
     def __init__(self, path: Path) -> None:

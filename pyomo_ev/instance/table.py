@@ -1,12 +1,11 @@
 """The entries of an indexed parameter, held sparsely."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from pyomo_ev.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ev.instance.table import Array
+from pyomo_ev.arrays import Array
 
 
 class Flows(NamedTuple):

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var, maximize
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Model, weighted_sum
 from pyomo_ev.errors import InputError, listing
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 from pyomo_ev.planning.formulation import load, values_of
 from pyomo_ev.planning.verifier import TOLERANCE, Expectations, cars_per_region
 from pyomo_ev.solvers.clarabel import Clarabel

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import highspy
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 from pyomo_ev.planning.decision import Decision, Flows
 from pyomo_ev.planning.verifier import Audit, Expectations, arc_lengths, scarcity_bound
 

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import AbstractModel, Param, Set
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Model, instance_data
 from pyomo_ev.errors import Fault, InputError, suggestion
 from pyomo_ev.files import PathLike
@@ -21,7 +22,6 @@ from pyomo_ev.instance import Instance, schema
 from pyomo_ev.instance.instance import Arcs, Extra
 from pyomo_ev.instance.labels import identity, stock_value
 from pyomo_ev.instance.reader import Declarations
-from pyomo_ev.instance.table import Array
 from pyomo_ev.planning.decision import Decision, Flows
 from pyomo_ev.planning.verifier import cars_per_region
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import Constraint, value
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Model
 from pyomo_ev.errors import listing
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 from pyomo_ev.planning import records
 from pyomo_ev.planning.diagnosis import diagnose
 from pyomo_ev.planning.dispatch import Dispatch, round_first_step

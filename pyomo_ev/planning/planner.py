@@ -20,7 +20,7 @@ from pyomo_ev.planning.formulation import Formulation, load
 from pyomo_ev.planning.judgement import judged
 from pyomo_ev.planning.plan import Plan
 from pyomo_ev.planning.suitability import default_solver, ready_adapter
-from pyomo_ev.solvers.adapter import Settings
+from pyomo_ev.solvers.adapter import SolverSettings
 from pyomo_ev.solvers.registry import adapter_for
 from pyomo_ev.version import __version__
 
@@ -47,7 +47,7 @@ class Planner:
         self._formulation = load(formulation)
         self._build = Builder(self._formulation)
         self._solver = solver
-        self._settings = Settings(time_limit, options or {}, log)
+        self._settings = SolverSettings(time_limit, options or {}, log)
 
     def solve(self, instance: Instance) -> Plan:
         """The plan. Whatever goes wrong in the solver is its `status`, not an exception."""
@@ -74,7 +74,7 @@ def attempt(
     data: Instance,
     formulation: Formulation,
     solver: str | None,
-    settings: Settings,
+    settings: SolverSettings,
     build: Callable[[Instance], Model] | None = None,
 ) -> tuple[Plan, Model | None]:
     """The plan, and the model if it holds a point. `build` replaces the formulation's own."""

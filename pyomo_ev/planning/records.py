@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 from pyomo_ev.planning.decision import Decision
 from pyomo_ev.planning.dispatch import Dispatch
 from pyomo_ev.planning.plan import Record

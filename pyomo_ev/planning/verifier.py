@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 from pyomo_ev.planning.decision import Decision, Flows
 
 TOLERANCE = 1e-6

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pyomo_ev.forecasting.city import City
-from pyomo_ev.history.records import Ledger
+from pyomo_ev.city.city import City
+from pyomo_ev.ingest.records import Ledger
 from pyomo_ev.reporting.text import count, table
 
 

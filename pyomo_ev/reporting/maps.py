@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 from pyomo_ev.planning.plan import Record
 from pyomo_ev.reporting.page import COLOURS
 

@@ -11,11 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter
 
-from pyomo_ev.forecasting.city import City
-from pyomo_ev.history.records import DAY, HOUR
-from pyomo_ev.instance.table import Array
+from pyomo_ev.arrays import Array
+from pyomo_ev.city.city import City
 from pyomo_ev.reporting.page import COLOURS
 from pyomo_ev.reporting.study_text import value_text
+from pyomo_ev.steps import DAY, HOUR
 from pyomo_ev.studies.evaluate import Run
 from pyomo_ev.studies.summary import Study, grouped, measure
 

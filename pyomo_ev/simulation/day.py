@@ -11,18 +11,19 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
+from pyomo_ev.city.city import City
+from pyomo_ev.city.layout import apportion
 from pyomo_ev.errors import SolverError
-from pyomo_ev.forecasting.city import City
-from pyomo_ev.forecasting.layout import apportion
 from pyomo_ev.forecasting.profile import slot
-from pyomo_ev.history.clock import exposure
-from pyomo_ev.history.records import DAY, HOUR, State, Steps, Trips
+from pyomo_ev.ingest.clock import exposure
+from pyomo_ev.ingest.records import State, Trips
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 from pyomo_ev.simulation.fleet import Fleet, Moves
 from pyomo_ev.simulation.metrics import supply_unfairness, utilisation_unfairness
 from pyomo_ev.simulation.orders import checked_moves
 from pyomo_ev.simulation.policies import BUILT_IN, Decide, Policy, blame, proportional
+from pyomo_ev.steps import DAY, HOUR, Steps
 
 OPENS = 5 * HOUR  # the paper measures from 05:00 to midnight
 _PLAIN = BUILT_IN["proportional"].settings
@@ -64,13 +65,13 @@ def run_day(city: City, day: Day, policy: Policy, seed: int, rules: Rules) -> di
         truth = Steps(now, city.step, city.horizon).tally(coming.start, coming.origin, regions)
         if opened:
             demand = truth if policy.foresight else forecast
-            instance = city.pose(
+            instance = city.build_instance(
                 now, fleet.census(), demand, supply, policy.settings, rules.overrides
             )
             moves, seconds, trouble = _consult(policy, decide, instance, rules.time_limit)
             fallbacks.update([trouble] if trouble else [])
         if not opened or moves is None:
-            plain = city.pose(now, fleet.census(), forecast, supply, _PLAIN, {})
+            plain = city.build_instance(now, fleet.census(), forecast, supply, _PLAIN, {})
             moves = checked_moves(proportional(plain), plain)
 
         sent = fleet.dispatch(*moves)

@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyomo_ev.forecasting.layout import Layout, Vehicles
-from pyomo_ev.history.records import HOUR, State, Trips
-from pyomo_ev.instance.table import Array
+from pyomo_ev.arrays import Array
+from pyomo_ev.city.layout import Layout, Vehicles
+from pyomo_ev.ingest.records import State, Trips
+from pyomo_ev.steps import HOUR
 
 TICK = 60  # seconds
 PATIENCE = 300  # seconds that a passenger waits for a car in their region
@@ -36,16 +37,16 @@ NO_MOVES = Moves(np.zeros(0, int), np.zeros(0, int))
 
 
 @dataclass(frozen=True)
-class Sent:
-    """What a dispatch came to."""
+class DispatchResult:
+    """The distance that a dispatch drove, and the stations that it sent cars to."""
 
     distance: float
     arrivals: Array  # low-battery cars sent to each region
 
 
 @dataclass(frozen=True)
-class Happened:
-    """What a stretch of time came to."""
+class StepResult:
+    """The requests, charges and queues that were counted while time passed."""
 
     served: int
     unserved: Array  # passengers who gave up in each region
@@ -82,7 +83,7 @@ class Fleet:
         cells = self.state * self.regions + self.place
         return np.bincount(cells, minlength=4 * self.regions).reshape(4, -1)
 
-    def dispatch(self, vacant: Moves, low_battery: Moves) -> Sent:
+    def dispatch(self, vacant: Moves, low_battery: Moves) -> DispatchResult:
         """Send cars. Low-battery drivers who get no order that they can follow choose a station."""
         distance, to_station = self.layout.distance, self.layout.to_station
         cars, orders = self._match(self.state == VACANT, vacant.origin)
@@ -99,9 +100,11 @@ class Fleet:
         choosers, chosen = self._choose_stations()
         self.state[choosers] = AT_STATION
         driven += self._drive(choosers, chosen)
-        return Sent(driven, np.bincount(np.append(goal[able], chosen), minlength=self.regions))
+        return DispatchResult(
+            driven, np.bincount(np.append(goal[able], chosen), minlength=self.regions)
+        )
 
-    def run(self, trips: Trips, until: int) -> Happened:
+    def run(self, trips: Trips, until: int) -> StepResult:
         """Let time pass, and the requests among `trips` arrive."""
         served, queues = 0, []
         unserved, charged = np.zeros((2, self.regions), int)
@@ -117,7 +120,7 @@ class Fleet:
             patient = self._waiting[:, 0] + PATIENCE > self.now
             unserved += np.bincount(self._waiting[~patient, 1].astype(int), minlength=self.regions)
             self._waiting = self._waiting[patient]
-        return Happened(served, unserved, charged, float(np.mean(queues)))
+        return StepResult(served, unserved, charged, float(np.mean(queues)))
 
     def _finish(self, seconds: int) -> Array:
         """End the trips and charges that are over. Returns the charges, by region."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_ev.instance.table import Array
+from pyomo_ev.arrays import Array
 
 
 def supply_unfairness(requests: Array, available: Array) -> float:

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_ev.forecasting.layout import Layout, Vehicles, apportion
-from pyomo_ev.history.records import DAY, HOUR, FleetLog, State, Steps, Trips
-from pyomo_ev.instance.instance import Arcs
-from pyomo_ev.instance.table import Array
+from pyomo_ev.arrays import Array
+from pyomo_ev.city.layout import Layout, Vehicles, apportion
+from pyomo_ev.ingest.records import FleetLog, State, Trips
+from pyomo_ev.instance.instance import vacant_arcs
 from pyomo_ev.simulation.fleet import NO_MOVES, Fleet
 from pyomo_ev.simulation.proportional import proportional_moves
+from pyomo_ev.steps import DAY, HOUR, Steps
 
 
 def simulate_log(
@@ -27,10 +28,7 @@ def simulate_log(
     stations. The first day is driven twice, so that the log starts with the fleet in its stride.
     """
     roads = layout.roads(vehicles.speed * steps.length / HOUR)
-    origin, destination = roads["distance"].index
-    length = roads["distance"].values
-    allowed = (origin != destination) & (length < roads["max_vacant_distance"])
-    arcs = Arcs(origin[allowed], destination[allowed], length[allowed])
+    arcs = vacant_arcs(roads["distance"], roads["max_vacant_distance"])
 
     census = np.zeros((4, len(layout.labels)), int)
     census[State.VACANT] = apportion(cars, usual_demand.sum(axis=0))

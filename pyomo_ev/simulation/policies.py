@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ev.city.settings import PRESETS, Settings
 from pyomo_ev.errors import Fault, InputError, SolverError, listing, suggestion
 from pyomo_ev.files import read_bytes
-from pyomo_ev.forecasting.settings import PRESETS, Settings
 from pyomo_ev.instance import Instance
 from pyomo_ev.simulation.proportional import proportional_moves
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from pyomo_ev.forecasting.layout import apportion
+from pyomo_ev.arrays import Array
+from pyomo_ev.city.layout import apportion
 from pyomo_ev.instance.instance import Arcs
-from pyomo_ev.instance.table import Array
 from pyomo_ev.simulation.fleet import NO_MOVES, Moves
 
 

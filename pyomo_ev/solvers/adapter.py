@@ -10,11 +10,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.compiler import Model, compile_model, declared_cones
 from pyomo_ev.solvers.cones import Kind, order
 from pyomo_ev.solvers.memory import semidefinite_bytes, usable_bytes
-from pyomo_ev.solvers.program import Array, Program
+from pyomo_ev.solvers.program import ConicProgram
 
 
 def extra(name: str) -> str:
@@ -31,7 +32,7 @@ def option_value(text: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Settings:
+class SolverSettings:
     """What a caller may ask of any solver. `options` are the solver's own, passed through."""
 
     time_limit: float | None = None
@@ -81,7 +82,7 @@ class Adapter(ABC):
         except metadata.PackageNotFoundError:
             return None
 
-    def solve(self, model: Model, settings: Settings | None = None) -> Outcome:
+    def solve(self, model: Model, settings: SolverSettings | None = None) -> Outcome:
         """Solve a concrete model in place. SolverError if that cannot even be tried."""
         if reason := self.missing():
             raise SolverError("unavailable", reason)
@@ -91,10 +92,10 @@ class Adapter(ABC):
                     raise SolverError(
                         "unsupported", f"{self.name} cannot take the {kind} {constraint}"
                     )
-        return self.run(model, settings or Settings())
+        return self.run(model, settings or SolverSettings())
 
     @abstractmethod
-    def run(self, model: Model, settings: Settings) -> Outcome:
+    def run(self, model: Model, settings: SolverSettings) -> Outcome:
         """Solve a model whose cones the solver can take."""
 
     def check_memory(self, semidefinite_order: int) -> None:
@@ -124,7 +125,7 @@ class Solution:
 class ConicAdapter(Adapter):
     """A solver of programs in standard conic form."""
 
-    def run(self, model: Model, settings: Settings) -> Outcome:
+    def run(self, model: Model, settings: SolverSettings) -> Outcome:
         try:
             compiled = compile_model(model)
         except SolverError as error:
@@ -142,4 +143,4 @@ class ConicAdapter(Adapter):
         return replace(outcome, duals=duals, objective=objective)
 
     @abstractmethod
-    def solve_program(self, program: Program, settings: Settings) -> Solution: ...
+    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution: ...

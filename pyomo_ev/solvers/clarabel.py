@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Settings, Solution
+from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings
 from pyomo_ev.solvers.interrupts import deferred_interrupt
-from pyomo_ev.solvers.program import Matrix, Program, Rows
+from pyomo_ev.solvers.program import ConicProgram, Matrix, Rows
 from pyomo_ev.solvers.stacked import Stacked
 from pyomo_ev.solvers.towers import without_power_cones
 
@@ -40,7 +40,7 @@ class Clarabel(ConicAdapter):
     install = "pip install clarabel"
     factors_semidefinite_cones = True
 
-    def solve_program(self, program: Program, settings: Settings) -> Solution:
+    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
         # Clarabel's upper triangle by columns is the lower one by rows.
         form = Stacked.of(without_power_cones(program), triangle_by_columns=False)
         # Where Clarabel stalls with one of these, it seldom does with the other.
@@ -55,7 +55,7 @@ class Clarabel(ConicAdapter):
         seconds = first.outcome.seconds + second.outcome.seconds
         return replace(better, outcome=replace(better.outcome, seconds=seconds))
 
-    def _attempt(self, form: Stacked, settings: Settings, tuning: dict[str, Any]) -> Solution:
+    def _attempt(self, form: Stacked, settings: SolverSettings, tuning: dict[str, Any]) -> Solution:
         start = perf_counter()
         # QDLDL is the faster while its factor stays sparse. A semidefinite cone makes a dense one.
         method = "auto" if form.semidefinite else "qdldl"
@@ -73,7 +73,7 @@ class Clarabel(ConicAdapter):
         outcome = Outcome(STATUSES[word], word, answer.iterations, perf_counter() - start)
         return Solution(outcome, answer.x * form.variable_unit, answer.z * form.multiplier_unit)
 
-    def _set_up(self, form: Stacked, settings: Settings, tuning: dict[str, Any]) -> Any:
+    def _set_up(self, form: Stacked, settings: SolverSettings, tuning: dict[str, Any]) -> Any:
         import clarabel
 
         cones = [clarabel.ZeroConeT(form.zero), clarabel.NonnegativeConeT(form.nonnegative)]

@@ -32,9 +32,10 @@ from pyomo.core.expr import (
 )
 from pyomo.repn import generate_standard_repn
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.cones import ConeInequality, Kind
-from pyomo_ev.solvers.program import Affine, Array, Cone, Program
+from pyomo_ev.solvers.program import Affine, Cone, ConicProgram
 
 Model = Any
 
@@ -145,7 +146,7 @@ def _scaled_sum(node: Any) -> tuple[float, Sequence[Any]] | None:
 class Compiled:
     """A model's program, and the way back from the program's solution."""
 
-    program: Program
+    program: ConicProgram
     columns: Columns
     sense: int  # 1 to minimise, −1 to maximise
     sources: list[tuple[Any, int]]  # of each linear row: its constraint, and its sign
@@ -210,7 +211,7 @@ def compile_model(model: Model) -> Compiled:
         raise SolverError("unsupported", f"the {role} {component.name} {error}") from None
     lower_bounds, upper_bounds = columns.bounds()
     rows = [[row for row, _, _ in block] for block in (zero, nonnegative)]
-    program = Program(
+    program = ConicProgram(
         lower_bounds, upper_bounds, columns.units(model), cost, rows[0], rows[1], cones
     )
     return Compiled(program, columns, sense, [(c, sign) for _, c, sign in zero + nonnegative])

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.errors import SolverError
-from pyomo_ev.solvers.adapter import Adapter, Outcome, Settings, extra
+from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings, extra
 from pyomo_ev.solvers.compiler import Model, UnreadableError, bounded_row, the_objective
 from pyomo_ev.solvers.cones import Kind
 from pyomo_ev.solvers.interrupts import deferred_interrupt
-from pyomo_ev.solvers.program import Array
 from pyomo_ev.solvers.stacked import typical_size
 
 # By the codes of Ipopt's ApplicationReturnStatus. Any other is an error.
@@ -117,7 +117,7 @@ class Ipopt(Adapter):
 
         return ".".join(map(str, cyipopt.IPOPT_VERSION))
 
-    def run(self, model: Model, settings: Settings) -> Outcome:
+    def run(self, model: Model, settings: SolverSettings) -> Outcome:
         import cyipopt
 
         problem = Problem(model)

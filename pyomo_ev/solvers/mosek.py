@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Settings, Solution, extra
+from pyomo_ev.arrays import Array
+from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings, extra
 from pyomo_ev.solvers.cones import Kind
-from pyomo_ev.solvers.program import Array, Matrix, Program, Rows, scaled_triangle
+from pyomo_ev.solvers.program import ConicProgram, Matrix, Rows, scaled_triangle
 
 # By the names of MOSEK's solution statuses. Any other is an error.
 STATUSES = {
@@ -33,7 +34,7 @@ class Mosek(ConicAdapter):
     def missing(self) -> str | None:
         return super().missing() or _licence_trouble()
 
-    def solve_program(self, program: Program, settings: Settings) -> Solution:
+    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
         import mosek
 
         with mosek.Task() as task:
@@ -47,7 +48,7 @@ class Mosek(ConicAdapter):
                 return Solution(failure, np.zeros(0), np.zeros(0))
             return read_solution(task, stop, perf_counter() - start)
 
-    def put_settings(self, task: Any, settings: Settings) -> None:
+    def put_settings(self, task: Any, settings: SolverSettings) -> None:
         import mosek
 
         # Only the interior-point solution is read.
@@ -63,7 +64,7 @@ class Mosek(ConicAdapter):
                 raise self.refusal(option, error) from None
 
 
-def put_program(task: Any, program: Program) -> None:
+def put_program(task: Any, program: ConicProgram) -> None:
     """Fill an empty task. Linear rows become constraints, and cones affine conic constraints."""
     task.appendvars(program.width)
     task.putvarboundslice(0, program.width, *_bounds(program.lower, program.upper))

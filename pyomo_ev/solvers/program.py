@@ -4,14 +4,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.solvers.cones import Kind, order
-
-Array = NDArray[Any]
 
 
 class Affine(NamedTuple):
@@ -64,7 +62,7 @@ class Cone(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Program:
+class ConicProgram:
     """Minimise `cost` with `zero` rows = 0, `nonnegative` rows ≥ 0, and `cones`.
 
     Adapters return one multiplier for each zero row, and then for each nonnegative row.

@@ -2,8 +2,8 @@
 
 from time import perf_counter
 
-from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Settings, Solution
-from pyomo_ev.solvers.program import Program
+from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings
+from pyomo_ev.solvers.program import ConicProgram
 from pyomo_ev.solvers.stacked import Stacked
 from pyomo_ev.solvers.towers import without_power_cones
 
@@ -22,7 +22,7 @@ class Scs(ConicAdapter):
     name = module = "scs"
     install = "pip install scs"
 
-    def solve_program(self, program: Program, settings: Settings) -> Solution:
+    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
         import scs
         from scipy.sparse import csc_matrix
 

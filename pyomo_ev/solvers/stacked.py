@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.solvers.cones import Kind, order
-from pyomo_ev.solvers.program import Array, Matrix, Program, Rows, scaled_triangle
+from pyomo_ev.solvers.program import ConicProgram, Matrix, Rows, scaled_triangle
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Stacked:
     multiplier_unit: Array
 
     @classmethod
-    def of(cls, program: Program, triangle_by_columns: bool) -> "Stacked":
+    def of(cls, program: ConicProgram, triangle_by_columns: bool) -> "Stacked":
         """Stack a program that has no power cones."""
         linear, bounds = Rows.of(program.zero + program.nonnegative), program.bound_rows()
         nonnegative = len(program.nonnegative) + len(bounds.constants)

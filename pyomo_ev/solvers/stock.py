@@ -9,7 +9,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core import Suffix
 
 from pyomo_ev.errors import SolverError
-from pyomo_ev.solvers.adapter import Adapter, Outcome, Settings
+from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings
 from pyomo_ev.solvers.compiler import Model, declared_cones
 from pyomo_ev.solvers.cones import Kind
 
@@ -68,7 +68,7 @@ class Stock(Adapter):
     def version(self) -> str | None:
         return ".".join(map(str, self._interface().version() or ())) or None
 
-    def run(self, model: Model, settings: Settings) -> Outcome:
+    def run(self, model: Model, settings: SolverSettings) -> Outcome:
         if model.component("dual") is None:
             model.dual = Suffix(direction=Suffix.IMPORT)
         asked = {

@@ -20,8 +20,9 @@ from pyomo.core.expr import (
 )
 from scipy import sparse
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.solvers.compiler import Columns, UnreadableError
-from pyomo_ev.solvers.program import Affine, Array
+from pyomo_ev.solvers.program import Affine
 
 Sparse = Any
 

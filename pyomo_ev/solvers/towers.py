@@ -6,10 +6,10 @@ from itertools import count
 import numpy as np
 
 from pyomo_ev.solvers.cones import Kind
-from pyomo_ev.solvers.program import Affine, Cone, Program
+from pyomo_ev.solvers.program import Affine, Cone, ConicProgram
 
 
-def without_power_cones(program: Program) -> Program:
+def without_power_cones(program: ConicProgram) -> ConicProgram:
     """An equivalent program, in which the old variables and linear rows keep their places."""
     columns = count(program.width)
     cones = [cone for cone in program.cones if cone.kind is not Kind.POWER]

@@ -1,4 +1,4 @@
-"""Run policies on the same days, and gather what they came to."""
+"""Run policies on the same days, and gather their results."""
 
 import hashlib
 import pickle
@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ev.city.city import City
+from pyomo_ev.city.counts import count_demand
 from pyomo_ev.errors import InputError, SolverError, listing
-from pyomo_ev.forecasting.city import City
-from pyomo_ev.forecasting.counts import count_demand
 from pyomo_ev.forecasting.forecaster import MEMORY
-from pyomo_ev.history.clock import moment_text
-from pyomo_ev.history.records import DAY, Steps, Trips
+from pyomo_ev.ingest.clock import moment_text
+from pyomo_ev.ingest.records import Trips
 from pyomo_ev.simulation.day import OPENS, Day, Rules, run_day
 from pyomo_ev.simulation.policies import Policy
+from pyomo_ev.steps import DAY, Steps
 from pyomo_ev.studies.runner import Failure, Task, Workers, run_all
 
 MAX_RUNS = 20_000
@@ -120,7 +121,7 @@ def evaluate(
     # A user's policy may read other files, so its runs outlast an interruption but not the study.
     for task, (policy, _, _) in zip(tasks, main + swept, strict=True):
         if journal and policy.script:
-            (journal / f"{task.key}.json").unlink(missing_ok=True)
+            task.saved_in(journal).unlink(missing_ok=True)
     return Evaluation(runs[: len(main)], runs[len(main) :])
 
 

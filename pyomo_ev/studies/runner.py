@@ -43,6 +43,10 @@ class Task:
     def key(self) -> str:
         return hashlib.sha256(repr((__version__, self.identity)).encode()).hexdigest()[:24]
 
+    def saved_in(self, journal: Path) -> Path:
+        """Return the file of the journal that holds this task's result."""
+        return journal / f"{self.key}.json"
+
 
 @dataclass(frozen=True)
 class Failure:
@@ -67,7 +71,7 @@ def run_all(
     results: dict[str, Result | Failure] = {}
     for task in tasks if journal else ():
         with suppress(OSError, ValueError):
-            results[task.key] = json.loads(Path(journal or "", f"{task.key}.json").read_bytes())
+            results[task.key] = json.loads(task.saved_in(journal or Path()).read_bytes())
     waiting = {task.key: task for task in tasks if task.key not in results}
     if results:
         done = f"{len(results)} of {len(results) + len(waiting)}"
@@ -88,7 +92,7 @@ def run_all(
                 results[futures[future]] = Failure("error", f"{type(error).__name__}: {error}")
                 continue
             if journal and not isinstance(result, Failure):
-                write_files({journal / f"{futures[future]}.json": json_text(result)})
+                write_files({waiting[futures[future]].saved_in(journal): json_text(result)})
     return [results[task.key] for task in tasks]
 
 

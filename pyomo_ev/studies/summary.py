@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
+from pyomo_ev.arrays import Array
+from pyomo_ev.city.city import City
+from pyomo_ev.city.storage import description
 from pyomo_ev.forecasting.ambiguity import thresholds, whiten_by_sample
-from pyomo_ev.forecasting.city import City
 from pyomo_ev.forecasting.series import Series
-from pyomo_ev.forecasting.storage import description
-from pyomo_ev.history.clock import moment_text
-from pyomo_ev.history.records import Ledger
-from pyomo_ev.instance.table import Array
+from pyomo_ev.ingest.clock import moment_text
+from pyomo_ev.ingest.records import Ledger
 from pyomo_ev.studies.evaluate import Design, Evaluation, Run
 from pyomo_ev.version import __version__
 

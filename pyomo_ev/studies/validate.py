@@ -9,15 +9,15 @@ from pyomo.core import Constraint, Var, value
 from scipy import sparse
 from scipy.sparse.linalg import lsqr
 
+from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Model
 from pyomo_ev.errors import InputError
 from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Array
 from pyomo_ev.planning.formulation import Formulation, decision_of, load
 from pyomo_ev.planning.plan import Plan
 from pyomo_ev.planning.planner import attempt
 from pyomo_ev.planning.verifier import TOLERANCE, cars_per_region, covariance_times
-from pyomo_ev.solvers.adapter import Settings
+from pyomo_ev.solvers.adapter import SolverSettings
 from pyomo_ev.solvers.residuals import largest_violation
 from pyomo_ev.studies.compare import AGREEMENT
 from pyomo_ev.studies.transfer import transfer
@@ -50,7 +50,7 @@ def validate(
     formulations = {name: load(name) for name in dict.fromkeys([*ROBUST, *own])}
     if others := [name for name, formulation in formulations.items() if not formulation.is_robust]:
         raise InputError(f"{others[0]} is not a formulation of the robust program")
-    settings, plans, models = Settings(time_limit), {}, {}
+    settings, plans, models = SolverSettings(time_limit), {}, {}
     for name, formulation in formulations.items():
         progress(f"solving {name}")
         plans[name], model = attempt(data, formulation, None, settings)
@@ -127,7 +127,7 @@ def _plans_transfer(
 
 
 def _restarts(
-    data: Instance, formulation: Formulation, settings: Settings, first: Plan, at_kink: bool
+    data: Instance, formulation: Formulation, settings: SolverSettings, first: Plan, at_kink: bool
 ) -> Check:
     name, gaps = f"{formulation.name} reaches its optimum from {STARTS} other starts", []
     if first.status != "optimal" or first.objective is None:

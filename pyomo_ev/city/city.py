@@ -1,0 +1,160 @@
+"""A fitted city, and the instance that it gives at a moment."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.city.band import city_ratio
+from pyomo_ev.city.fitted import Fitted
+from pyomo_ev.city.given import census_of, recent_counts
+from pyomo_ev.city.settings import PRESETS, Settings
+from pyomo_ev.city.storage import stored_fields
+from pyomo_ev.city.uncertainty import uncertainty_values
+from pyomo_ev.errors import Fault, InputError, listing, suggestion
+from pyomo_ev.files import PathLike
+from pyomo_ev.forecasting.profile import slot
+from pyomo_ev.forecasting.residuals import LEAST_DAYS
+from pyomo_ev.ingest.clock import moment_text, parse_moment
+from pyomo_ev.ingest.records import STATES
+from pyomo_ev.instance.instance import Instance, Origin
+from pyomo_ev.steps import DAY, HOUR, Steps
+
+MAX_BAND_WIDTH = 8
+
+
+class City(Fitted):
+    """A fitted city. `load`, `regions`, `step`, `horizon` and `instance` are public."""
+
+    @classmethod
+    def load(cls, folder: PathLike) -> "City":
+        """The city that `pyomo-ev fit` wrote to `folder`."""
+        return cls(**stored_fields(folder))
+
+    def __repr__(self) -> str:
+        return f"<City: {len(self.regions)} regions, fitted on {self.period}>"
+
+    def instance(
+        self,
+        at: str | datetime,
+        *,
+        state: Mapping[str, ArrayLike] | None = None,
+        recent_demand: ArrayLike | None = None,
+        recent_supply: ArrayLike | None = None,
+        settings: str = "recommended",
+        band_width: float | None = None,
+        overrides: Mapping[str, Any] | None = None,
+    ) -> Instance:
+        """The instance for the step in which `at` falls, on the city's clock.
+
+        `state` has the cars in each region under `vacant`, `occupied`, `low_battery` and,
+        optionally, `at_station`; without it the fleet is as usual at that time. The recent counts
+        have a row for each step up to this one and a column for each region, and NaN for unknown.
+        A `band_width` of 1 is the band from history; a narrower one buys service with distance.
+        `overrides` gives parameters other values, as `--set` does.
+        """
+        if settings not in PRESETS:
+            hint = suggestion(settings, PRESETS) or f"; there are {listing(PRESETS)}"
+            raise InputError(Fault(f"{settings} is not a preset{hint}", "settings"))
+        chosen = PRESETS[settings]
+        if band_width is not None:
+            if not isinstance(band_width, int | float) or not 0 <= band_width <= MAX_BAND_WIDTH:
+                raise InputError(Fault(f"must be from 0 to {MAX_BAND_WIDTH}", "band_width"))
+            chosen = replace(chosen, band_width=band_width)
+        if not isinstance(at, str | datetime):
+            raise InputError(Fault(f"must be a datetime or its text, not {at!r}", "at"))
+        moment = parse_moment(at if isinstance(at, str) else at.isoformat(), self.timezone)
+        origin = moment - moment % self.step
+        demand, supply = (
+            series.forecast(origin, self.horizon, recent_counts(name, recent, self.regions))
+            for name, series, recent in (
+                ("recent_demand", self.demand, recent_demand),
+                ("recent_supply", self.supply, recent_supply),
+            )
+        )
+        usual = self.usual_census[slot(origin, self.step)]
+        census = usual if state is None else census_of(state, self.regions)
+        notes = [
+            f"The step from {moment_text(origin)}, in a city fitted on {self.period}.",
+            f"Steps last {self.step / 60:g} min, and distances are in km.",
+            f"The settings are the {settings} ones, with a band of width {chosen.band_width:g}.",
+            f"The fleet's state is {'the usual one at this time' if state is None else 'given'}.",
+            *(f"Set: {name} = {value}." for name, value in (overrides or {}).items()),
+            *(f"Simulated: {part}." for part in self.simulated),
+        ]
+        provenance = Origin(notes="\n".join(notes), warnings=self._cautions(moment, origin))
+        return self.build_instance(
+            origin, census, demand, supply, chosen, overrides or {}, provenance
+        )
+
+    def build_instance(
+        self,
+        start: int,
+        census: Array,
+        demand: Array,
+        supply: Array,
+        settings: Settings,
+        overrides: Mapping[str, Any],
+        origin: Origin | None = None,
+    ) -> Instance:
+        """The instance for these cars and forecasts. Its band has a penalty, so it is feasible."""
+        if fitted := [name for name in ("horizon", "factors") if name in overrides]:
+            raise InputError(Fault("is fixed when the city is fitted", fitted[0]))
+        if (gamma := overrides.get("demand_gamma1")) is not None:  # a centred band moves with it
+            settings = replace(settings, demand_gamma1=max(0, gamma))
+        matrices = self.transitions.tables(Steps(start, self.step, self.horizon).times)
+        # Nothing follows the last step.
+        transitions = {name: m.where(m.index[0] < self.horizon - 1) for name, m in matrices.items()}
+        demand, supply = demand.round(3), supply.round(3)
+        uncertainty, margin = uncertainty_values(
+            (self.demand.ambiguity, demand), (self.supply.ambiguity, supply), settings
+        )
+        centre = demand + margin * settings.centred
+        ratio = city_ratio(centre, supply, census[0], census[1], transitions)[:, None]
+        low, high = (
+            np.round(ratio * bound**settings.band_width, 9).repeat(len(self.regions), axis=1)
+            for bound in self.band
+        )
+        instance = Instance(
+            origin=origin,
+            REGIONS=self.regions,
+            horizon=self.horizon,
+            longitude=self.layout.longitude.round(5),
+            latitude=self.layout.latitude.round(5),
+            ports=self.layout.ports,
+            demand=demand,
+            supply=supply,
+            ratio_low=low,
+            ratio_high=high,
+            beta=settings.beta,
+            theta=settings.theta,
+            band_penalty=settings.band_penalty,
+            queue_penalty=settings.queue_penalty,
+            **dict(zip(STATES, census, strict=True)),
+            **{**self._roads, **transitions, **uncertainty},
+        )
+        return instance.replace(**overrides) if overrides else instance
+
+    @cached_property
+    def _roads(self) -> Mapping[str, Any]:
+        return self.layout.roads(self.vehicles.speed * self.step / HOUR)
+
+    def _cautions(self, moment: int, origin: int) -> tuple[str, ...]:
+        cautions = []
+        if moment != origin:
+            cautions.append(f"the time falls in the step that starts at {moment_text(origin)}")
+        if origin < self.steps.end:
+            cautions.append(
+                f"the city was fitted on {self.period}, so its forecasts for this time have "
+                "the benefit of hindsight"
+            )
+        if self.steps.end - self.steps.start < LEAST_DAYS * DAY:
+            cautions.append(
+                "the city's history was too short to fit a season, so forecasts are rough"
+            )
+        return tuple(cautions)

@@ -1,0 +1,54 @@
+"""All that `pyomo-ev fit` learns of a city, which is also all that is stored of it."""
+
+from dataclasses import dataclass
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.city.layout import Layout, Vehicles
+from pyomo_ev.city.transitions import Transitions
+from pyomo_ev.forecasting.series import Series
+from pyomo_ev.ingest.clock import moment_text
+from pyomo_ev.ingest.records import Ledger
+from pyomo_ev.ingest.zones import Zones
+from pyomo_ev.steps import Steps
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted:
+    layout: Layout
+    zones: Zones
+    region_of_zone: Array
+    vehicles: Vehicles
+    timezone: str | None
+    horizon: int
+    demand: Series
+    supply: Series
+    usual_census: Array  # cars over (step of the week, state, region)
+    transitions: Transitions
+    band: tuple[float, float]
+    simulated: tuple[str, ...]  # what was not measured, in words
+    ledgers: tuple[Ledger, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def regions(self) -> tuple[str, ...]:
+        """The labels, in the order of every array."""
+        return self.layout.labels
+
+    @property
+    def step(self) -> int:
+        """The length of a step, in seconds."""
+        return self.steps.length
+
+    @property
+    def steps(self) -> Steps:
+        """The steps of the history that was fitted."""
+        return self.demand.steps
+
+    @property
+    def period(self) -> str:
+        return f"{moment_text(self.steps.start)} to {moment_text(self.steps.end)}"
+
+    @property
+    def fleet(self) -> int:
+        """The most cars that are usually in service at once."""
+        return int(self.usual_census.sum(axis=(1, 2)).max())

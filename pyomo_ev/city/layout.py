@@ -1,0 +1,77 @@
+"""A city's regions, as a driver meets them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.instance.table import Table
+
+DETOUR = 1.3  # road distance ÷ straight line
+_ACROSS = 0.52  # the mean distance between two points of a unit square
+_NEAREST_REGIONS, _NEAREST_STATIONS = 40, 3  # more arcs cost time, and carry no flow
+
+
+@dataclass(frozen=True)
+class Layout:
+    labels: tuple[str, ...]
+    longitude: Array
+    latitude: Array
+    centres: Array  # in km
+    area: Array  # in km²
+    ports: Array
+
+    @cached_property
+    def distance(self) -> Array:
+        """By road from centre to centre, in km, to the metre."""
+        return (DETOUR * np.linalg.norm(self.centres[:, None] - self.centres, axis=2)).round(3)
+
+    @cached_property
+    def trip_length(self) -> Array:
+        """As `distance`, but a trip within a region has a length too."""
+        return self.distance + np.diag(DETOUR * _ACROSS * np.sqrt(self.area))
+
+    @cached_property
+    def to_station(self) -> Array:
+        """From each region to its nearest station."""
+        return self.distance[:, self.ports > 0].min(axis=1)
+
+    def roads(self, drive: float) -> dict[str, Any]:
+        """`distance`, m₁ and m₂ for cars that `drive` so many km in a step.
+
+        m₁ is stretched until nine regions in ten have two neighbours, and m₂ until none is
+        stranded.
+        """
+        ranked = np.sort(self.distance, axis=1)
+        stations = np.sort(self.distance[:, self.ports > 0], axis=1)
+        vacant_reach = max(drive, np.quantile(ranked[:, :3][:, -1], 0.9)) + 0.001
+        low_reach = max(vacant_reach, self.to_station.max() + 0.001)
+        near = self.distance <= ranked[:, : _NEAREST_REGIONS + 1][:, -1:]
+        near_station = near | (self.distance <= stations[:, :_NEAREST_STATIONS][:, -1:])
+        listed = near & (self.distance < vacant_reach)
+        listed |= near_station & (self.ports > 0) & (self.distance < low_reach)
+        return {
+            "distance": Table.from_entries(listed.shape, np.nonzero(listed), self.distance[listed]),
+            "max_vacant_distance": round(float(vacant_reach), 3),
+            "max_low_distance": round(float(low_reach), 3),
+        }
+
+
+@dataclass(frozen=True)
+class Vehicles:
+    """What is assumed of the cars. The models need only `speed`; the simulator needs all."""
+
+    speed: float = 15.0  # km/h
+    range: float = 200.0  # km on a full battery
+    charge_minutes: float = 60.0  # on average, from empty to full
+
+
+def apportion(total: int, weights: Array) -> Array:
+    """Whole numbers in proportion to `weights` that sum to `total`, by largest remainder."""
+    weights = weights if weights.any() else np.ones_like(weights)
+    exact = (total * weights / weights.sum()).ravel()
+    whole = np.floor(exact).astype(int)
+    whole[np.argsort(whole - exact, kind="stable")[: total - whole.sum()]] += 1
+    return whole.reshape(weights.shape)

@@ -1,0 +1,162 @@
+"""A fitted city as a folder. docs/city.md has the format."""
+
+import hashlib
+import io
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyomo_ev.city.fitted import Fitted
+from pyomo_ev.city.layout import Layout, Vehicles
+from pyomo_ev.city.transitions import Transitions
+from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.files import PathLike, json_text, read_bytes, read_json
+from pyomo_ev.forecasting.ambiguity import Ambiguity
+from pyomo_ev.forecasting.forecaster import Forecaster
+from pyomo_ev.forecasting.series import Series
+from pyomo_ev.ingest.clock import moment_text, parse_moment
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.records import Ledger
+from pyomo_ev.ingest.zones import read_zones
+from pyomo_ev.steps import Steps
+from pyomo_ev.version import __version__
+
+FORMAT, FORMAT_VERSION = "pyomo-ev city", 1
+FILES = DESCRIPTION, ZONES, ARRAYS = "city.json", "zones.geojson", "arrays.npz"
+_SUBJECTS = "demand", "supply"
+
+
+def description(city: Fitted) -> dict[str, Any]:
+    """What a person can read of a city."""
+    return {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "written_by": __version__,
+        "from": moment_text(city.steps.start),
+        "until": moment_text(city.steps.end),
+        "step_seconds": city.step,
+        "horizon": city.horizon,
+        "timezone": city.timezone,
+        "regions": city.regions,
+        "fleet": city.fleet,
+        "ports": int(city.layout.ports.sum()),
+        "vehicles": asdict(city.vehicles),
+        "band": city.band,
+        **{name: _parts(getattr(city, name).ambiguity, arrays=False) for name in _SUBJECTS},
+        "simulated": city.simulated,
+        "inputs": [asdict(ledger) for ledger in city.ledgers],
+        "warnings": city.warnings,
+    }
+
+
+def city_files(city: Fitted, folder: Path) -> dict[Path, str | bytes]:
+    groups = {"layout": _parts(city.layout), "transitions": asdict(city.transitions)}
+    for name in _SUBJECTS:
+        series: Series = getattr(city, name)
+        groups[name] = (
+            {"counts": series.counts} | _parts(series.forecaster) | _parts(series.ambiguity)
+        )
+    arrays = {f"{group}.{name}": a for group, own in groups.items() for name, a in own.items()}
+    arrays |= {"usual_census": city.usual_census, "region_of_zone": city.region_of_zone}
+    np.savez_compressed(stream := io.BytesIO(), allow_pickle=False, **arrays)
+    document = description(city) | {
+        "zones": city.zones.labels,
+        "arrays_sha256": hashlib.sha256(stream.getvalue()).hexdigest(),
+    }
+    return {
+        folder / ARRAYS: stream.getvalue(),
+        folder / ZONES: city.zones.geojson(region=[city.regions[n] for n in city.region_of_zone]),
+        folder / DESCRIPTION: json_text(document),
+    }
+
+
+def city_folder(path: PathLike) -> Path:
+    """A city is named by its folder, or by the description in it."""
+    return Path(path).parent if Path(path).name == DESCRIPTION else Path(path)
+
+
+def city_paths(path: PathLike) -> list[Path]:
+    """Return the paths of a stored city's files."""
+    return [city_folder(path) / name for name in FILES]
+
+
+def stored_fields(path: PathLike) -> dict[str, Any]:
+    """The arguments of `City`."""
+    folder = city_folder(path)
+    if not (folder / DESCRIPTION).exists():
+        cause = f"is not a fitted city: it has no {DESCRIPTION}. Make one with pyomo-ev fit"
+        raise InputError(Fault(cause, file=str(folder)))
+    document = read_json(folder / DESCRIPTION, FORMAT, FORMAT_VERSION)
+    try:
+        return _fields(folder, document)
+    except KeyError as error:
+        raise InputError(Fault("is missing", error.args[0], str(folder / DESCRIPTION))) from None
+    except (TypeError, ValueError, ArithmeticError, AttributeError) as error:
+        if isinstance(error, InputError) and error.faults[0].file:
+            raise
+        raise InputError(Fault(f"is damaged: {error}", file=str(folder / DESCRIPTION))) from None
+
+
+def _fields(folder: Path, document: dict[str, Any]) -> dict[str, Any]:
+    content = read_bytes(folder / ARRAYS, 1 << 32)
+    if hashlib.sha256(content).hexdigest() != document["arrays_sha256"]:
+        cause = f"is damaged, or is not the one that {DESCRIPTION} was written with"
+        raise InputError(Fault(cause, file=str(folder / ARRAYS)))
+    arrays = dict(np.load(io.BytesIO(content), allow_pickle=False))
+    zones, _ = read_zones(folder / ZONES, ReadOptions(columns={"zones.id": "id"}))
+    if list(zones.labels) != document["zones"]:
+        raise InputError(Fault(f"has other zones than {DESCRIPTION}", file=str(folder / ZONES)))
+
+    def group(name: str) -> dict[str, Any]:
+        own = {
+            key.removeprefix(f"{name}."): a
+            for key, a in arrays.items()
+            if key.startswith(f"{name}.")
+        }
+        return {key: array if array.ndim else array.item() for key, array in own.items()}
+
+    start, end = (parse_moment(document[key], None) for key in ("from", "until"))
+    length, regions = document["step_seconds"], tuple(document["regions"])
+    steps = Steps(start, length, (end - start) // length)
+
+    def series(name: str) -> Series:
+        own = group(name)
+        counts, forecaster = own.pop("counts"), Forecaster(own.pop("profile"), own.pop("arma"))
+        ambiguity = Ambiguity(**own, **document[name])
+        stated = steps.count, len(regions), length, document["horizon"] * len(regions)
+        if stated != (*counts.shape, forecaster.step, len(ambiguity.variance)):
+            raise ValueError(f"its period, step, horizon or regions are not those of {ARRAYS}")
+        return Series(steps, counts, forecaster, ambiguity)
+
+    low, high = (_positive("band", bound) for bound in document["band"])
+    return {
+        "layout": Layout(regions, **group("layout")),
+        "zones": zones,
+        "region_of_zone": arrays["region_of_zone"],
+        "vehicles": Vehicles(
+            **{name: _positive(name, v) for name, v in document["vehicles"].items()}
+        ),
+        "timezone": document["timezone"],
+        "horizon": document["horizon"],
+        **{name: series(name) for name in _SUBJECTS},
+        "usual_census": arrays["usual_census"],
+        "transitions": Transitions(**group("transitions")),
+        "band": (low, high),
+        "simulated": tuple(document["simulated"]),
+        "ledgers": tuple(Ledger(**ledger) for ledger in document["inputs"]),
+        "warnings": tuple(document["warnings"]),
+    }
+
+
+def _positive(name: str, value: object) -> float:
+    if not isinstance(value, int | float) or not 0 < value < np.inf:
+        raise ValueError(f"{name} must be a number above 0, not {value!r}")
+    return float(value)
+
+
+def _parts(record: Any, arrays: bool = True) -> dict[str, Any]:
+    """A dataclass's arrays, or else its other fields."""
+    values = {field.name: getattr(record, field.name) for field in fields(record)}
+    return {name: v for name, v in values.items() if isinstance(v, np.ndarray) == arrays}

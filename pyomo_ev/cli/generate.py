@@ -1,0 +1,47 @@
+"""`pyomo-ev generate`: synthetic instances and raw records."""
+
+from argparse import Namespace
+from pathlib import Path
+
+import pyomo_ev
+from pyomo_ev.cli.common import Commands, Report, add_command, whole
+from pyomo_ev.reporting.text import count
+
+
+def register(commands: Commands) -> None:
+    generate = commands.add_parser("generate", help="Make synthetic data from a seed.")
+    kinds = generate.add_subparsers(title="kinds", metavar="KIND", required=True)
+    parser = add_command(kinds, "instance", generate_instance)
+    parser.add_argument("--regions", type=whole(1), required=True, metavar="N")
+    parser.add_argument("--horizon", type=whole(1), default=2, metavar="T", help="default: 2")
+    parser.add_argument("--seed", type=whole(0), default=0, metavar="S", help="default: 0")
+    parser.add_argument("--out", required=True, metavar="FILE.dat")
+
+    parser = add_command(kinds, "history", generate_history)
+    parser.add_argument("--vehicles", type=whole(1), default=300, metavar="N", help="default: 300")
+    parser.add_argument("--days", type=whole(1), default=21, metavar="D", help="default: 21")
+    parser.add_argument("--seed", type=whole(0), default=0, metavar="S", help="default: 0")
+    parser.add_argument("--out", required=True, metavar="DIR")
+
+
+def generate_instance(arguments: Namespace) -> Report:
+    """Write a synthetic city as a .dat file."""
+    from pyomo_ev.instance.generate import generate
+
+    instance = generate(arguments.regions, arguments.horizon, arguments.seed)
+    pyomo_ev.write(instance, arguments.out)
+    size = f"{count(arguments.regions, 'region')}, {count(arguments.horizon, 'step')}"
+    return Report({"status": "ok", "file": arguments.out}, f"Wrote {arguments.out}: {size}.")
+
+
+def generate_history(arguments: Namespace) -> Report:
+    """Write a synthetic city's trips, GPS, stations and zones, with the truth beside them."""
+    from pyomo_ev.synthetic import generate
+
+    size = arguments.vehicles, arguments.days
+    files = generate.generate_history(Path(arguments.out), *size, arguments.seed)
+    names = ", ".join(file.name for file in files)
+    text = (
+        f"Wrote {count(size[1], 'day')} of {count(size[0], 'vehicle')} to {arguments.out}: {names}."
+    )
+    return Report({"status": "ok", "files": [str(file) for file in files]}, text)

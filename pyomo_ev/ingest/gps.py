@@ -1,0 +1,170 @@
+"""From GPS to each car's state at each step, and to the charges that it finished."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from tqdm import tqdm
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.files import PathLike
+from pyomo_ev.ingest.charging import ChargingRule, Stays
+from pyomo_ev.ingest.layouts import GPS
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.records import FleetLog, Ledger, State, Stations, Trips
+from pyomo_ev.ingest.tabular.tables import Tables, open_tables
+from pyomo_ev.ingest.tabular.times import Times
+from pyomo_ev.ingest.tracks import OCCUPANCY, Track, Tracks
+from pyomo_ev.ingest.zones import Zones
+from pyomo_ev.steps import HOUR, Steps
+
+MAX_CAR_STEPS = 200_000_000
+STALE = 600  # seconds from the nearest fix, beyond which a car's state is unknown
+
+
+def read_fleet_log(
+    paths: Sequence[PathLike],
+    zones: Zones,
+    stations: Stations,
+    trips: Trips,
+    steps: Steps,
+    options: ReadOptions,
+) -> tuple[FleetLog, Ledger]:
+    """The fleet's log, by zone. No fix from the end of `steps` onwards is used."""
+    ledger, timezone = Ledger("GPS fixes"), options.timezone or trips.timezone
+    rule = ChargingRule(stations, options, timezone)
+    # A charge that is under way at the start shows only in earlier fixes.
+    window = steps.start - options.charge_stay - HOUR, steps.end
+    with open_tables(paths, GPS, options, ledger, OCCUPANCY) as tables:
+        flagged = _has_occupancy(tables, trips)
+        tracks = Tracks(tables, zones, Times(tables, options, timezone), window)
+        shape = steps.count, len(tracks.vehicles)
+        if shape[0] * shape[1] > MAX_CAR_STEPS:
+            cause = f"has {shape[1]:,} cars over {shape[0]:,} steps; the limit is {MAX_CAR_STEPS:,}"
+            raise InputError(
+                Fault(f"{cause} in all: narrow --from and --until", file=str(paths[0]))
+            )
+        state, place = np.empty(shape, np.int8), np.empty(shape, np.int32)
+        rides = None if flagged else _Rides(trips, tracks.vehicles, tables)
+        charges, intervals = [], []
+        for group in _with_progress(tracks):
+            cars, points = [track.car for track in group], []
+            for track in map(rides.marked, group) if rides else group:
+                stays = rule.stays(track)
+                state[:, track.car], where = _sampled(track, stays, stations, steps)
+                points.append(where)
+                charges.append(_finished(track, stays, stations, steps))
+                intervals.append(np.diff(track.time[:100]))
+            place[:, cars] = zones.locate(*np.concatenate(points).T).reshape(len(cars), -1).T
+
+    if outside := np.sum((place < 0) & (state != State.UNKNOWN)):
+        ledger.note(f"a car outside every zone has no state: {outside:,} of {state.size:,} in all")
+    state[place < 0] = State.UNKNOWN
+    place[state == State.UNKNOWN] = -1
+    time, car, zone = np.unique(np.concatenate(charges), axis=0).T
+    log = FleetLog(steps, state, place, place, time, zone, car, tracks.vehicles)
+    _note_doubts(log, np.concatenate(intervals), options, ledger)
+    return log, ledger
+
+
+def _with_progress(tracks: Tracks) -> Iterator[list[Track]]:
+    progress = {"unit": " cars", "delay": 2, "leave": False, "disable": None}
+    with tqdm(desc="Finding charges", total=len(tracks.vehicles), **progress) as bar:
+        for group in tracks.groups():
+            yield group
+            bar.update(len(group))
+
+
+def _has_occupancy(tables: Tables, trips: Trips) -> bool:
+    """Whether the files say when a car is occupied. If they do not, the trips must."""
+    lacking = [source.file for source in tables.sources if "occupied" not in source.roles]
+    if lacking and not (trips.vehicles and np.isfinite(trips.duration).any()):
+        cause = (
+            "does not say when a car is occupied: name a column with --column gps.occupied=NAME, "
+            "or give trips with vehicle ids and end times"
+        )
+        raise InputError(Fault(cause, file=lacking[0]))
+    return not lacking
+
+
+class _Rides:
+    """When each car had a passenger, by the trip records."""
+
+    def __init__(self, trips: Trips, vehicles: tuple[str, ...], tables: Tables) -> None:
+        number = {name: car for car, name in enumerate(vehicles)}
+        car = np.array([*(number.get(name, -1) for name in trips.vehicles), -1])[trips.vehicle]
+        known = np.flatnonzero((car >= 0) & np.isfinite(trips.duration))
+        if not known.size:
+            cause = (
+                f"shares no vehicle id, such as {vehicles[0]}, with the trips, such as "
+                f"{trips.vehicles[0]}: name a column with --column gps.occupied=NAME"
+            )
+            raise InputError(Fault(cause, file=tables.sources[0].file))
+        known = known[np.argsort(car[known], kind="stable")]
+        self._first = np.searchsorted(car[known], np.arange(len(vehicles) + 1))
+        self._start = trips.start[known]
+        self._end = self._start + trips.duration[known].astype(np.int64)
+        idle = np.sum(np.diff(self._first) == 0)
+        tables.ledger.note(
+            f"occupancy is taken from {len(known):,} of the {len(car):,} trips"
+            + (f"; {idle:,} of the cars have none" if idle else "")
+        )
+
+    def marked(self, track: Track) -> Track:
+        own = slice(*self._first[track.car : track.car + 2])
+        begun = np.searchsorted(self._start[own], track.time, "right")
+        ended = np.searchsorted(np.sort(self._end[own]), track.time, "right")
+        return replace(track, occupied=begun > ended)
+
+
+def _sampled(track: Track, stays: Stays, stations: Stations, steps: Steps) -> tuple[Array, Array]:
+    """A car's state and position at the start of each step."""
+    times = steps.times
+    nearest = np.searchsorted((track.time[1:] + track.time[:-1]) / 2, times)
+    state = np.where(track.occupied[nearest], State.OCCUPIED, State.VACANT)
+    points = np.column_stack([np.interp(times, track.time, axis) for axis in track.degrees.T])
+    state[np.abs(track.time[nearest] - times) > STALE] = State.UNKNOWN
+    if not len(stays.first):
+        return state, points
+
+    # The stay that is under way, or comes next, or else was the last.
+    arrivals, departures = _edges(track, stays)
+    stay = np.searchsorted(departures, times).clip(max=len(arrivals) - 1)
+    wait = arrivals[stay] - times
+    fares = np.cumsum(track.occupied)
+    heading = (wait > 0) & (wait <= steps.length) & (fares[stays.first[stay]] == fares[nearest])
+    state[heading & (state == State.VACANT)] = State.LOW_BATTERY
+    there = (wait <= 0) & (times <= departures[stay])
+    state[there] = State.AT_STATION
+    station = stays.station[stay[there]]
+    points[there] = np.column_stack([stations.longitude[station], stations.latitude[station]])
+    return state, points
+
+
+def _edges(track: Track, stays: Stays) -> tuple[Array, Array]:
+    """When stays began and ended: halfway to the next fix, unless that is far off."""
+    slack = np.diff(track.time, prepend=track.time[0], append=track.time[-1]).clip(max=STALE) // 2
+    first, last, _ = stays
+    return track.time[first] - slack[first], track.time[last] + slack[last + 1]
+
+
+def _finished(track: Track, stays: Stays, stations: Stations, steps: Steps) -> Array:
+    """A row of time, car and zone for each charge after which the car was seen to leave."""
+    _, end = _edges(track, stays)
+    rows = np.column_stack([end, np.full(len(end), track.car), stations.place[stays.station]])
+    return rows[(stays.last < len(track.time) - 1) & (end >= steps.start)]
+
+
+def _note_doubts(log: FleetLog, intervals: Array, options: ReadOptions, ledger: Ledger) -> None:
+    if blind := np.sum((log.state == State.UNKNOWN).all(axis=1)):
+        ledger.note(f"no car is seen in {blind:,} of the {log.steps.count:,} steps")
+    if not all((log.state == state).any() for state in (State.VACANT, State.OCCUPIED)):
+        ledger.note("the cars are all occupied or all empty throughout: see --column gps.occupied")
+    if intervals.size and (usual := np.median(intervals)) > options.charge_stay / 3:
+        ledger.note(f"fixes are {usual / 60:.0f} minutes apart, too far to tell charges reliably")
+    if not log.charged_at.size:
+        ledger.note(
+            f"no empty car stays within {options.charge_radius:g} m of a station for "
+            f"{options.charge_stay / 60:g} minutes: see --charge-radius and --charge-stay"
+        )

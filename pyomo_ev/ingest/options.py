@@ -1,0 +1,62 @@
+"""What a user can say about raw files that the files do not say themselves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from zoneinfo import ZoneInfo, available_timezones
+
+from pyomo_ev.errors import Fault, InputError, listing, suggestion
+from pyomo_ev.ingest.layouts import LAYOUTS
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is the command-line option of the same name. docs/inputs.md explains them."""
+
+    columns: Mapping[str, str] = field(default_factory=dict)  # such as {"trips.start": "Abfahrt"}
+    encoding: str | None = None
+    decimal: str | None = None  # "." or ","
+    timezone: str | None = None  # the city's
+    times_in: str | None = None  # the zone of times without an offset, if not the city's
+    date_order: str | None = None  # "dmy", "mdy" or "ymd"
+    time_format: str | None = None  # for `strptime`
+    date: str | None = None  # of times that have none
+    period: int | None = None  # of counted trips, in seconds
+    crs: str | None = None  # of zones that declare none
+    ports_per_station: int | None = None
+    charge_radius: float = 150.0  # metres
+    charge_stay: int = 900  # seconds
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        roles = [f"{layout.name}.{role}" for layout in LAYOUTS for role in layout.roles]
+        for role in self.columns:
+            if role not in roles:
+                meant = [known for known in roles if known.endswith(f".{role}")]
+                hint = f"; write {' or '.join(meant)}" if meant else suggestion(role, roles)
+                hint = hint or f"; the roles are {listing(roles, len(roles))}"
+                raise InputError(Fault(f"{role} is not a role{hint}", "--column"))
+        for name, zone in ("--timezone", self.timezone), ("--times-in", self.times_in):
+            if zone is not None:
+                time_zone(zone, name)
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError):
+            cause = f"{self.encoding} is not an encoding, such as gbk or cp1252"
+            raise InputError(Fault(cause, "--encoding")) from None
+        for name, valid, wanted in (
+            ("--decimal", self.decimal in (None, ".", ","), "a point or a comma"),
+            ("--date-order", self.date_order in (None, "dmy", "mdy", "ymd"), "dmy, mdy or ymd"),
+            ("--period", self.period is None or 0 < self.period <= 86_400, "from 1s to 24h"),
+            ("--charge-radius", 0 < self.charge_radius <= 1000, "above 0 and at most 1000"),
+            ("--charge-stay", self.charge_stay > 0, "above 0"),
+        ):
+            if not valid:
+                raise InputError(Fault(f"must be {wanted}", name))
+
+
+def time_zone(name: str, option: str = "--timezone") -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        hint = suggestion(name, available_timezones()) or ", such as America/New_York"
+        raise InputError(Fault(f"{name} is not a time zone{hint}", option)) from None

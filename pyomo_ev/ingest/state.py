@@ -1,0 +1,125 @@
+"""The fleet as it stands now: a table of counts, or one row for each car."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.errors import InputError, listing, suggestion
+from pyomo_ev.files import PathLike
+from pyomo_ev.ingest.layouts import STATE, folded
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.records import STATES, Ledger
+from pyomo_ev.ingest.tabular.cells import Index, plain_id
+from pyomo_ev.ingest.tabular.places import coordinates, extent, refuse_undecoded
+from pyomo_ev.ingest.tabular.tables import Batch, open_tables
+from pyomo_ev.ingest.zones import Zones
+
+MAX_CARS = 1e9  # in one cell
+
+_OFF_DUTY = len(STATES)
+_SPELLINGS = (
+    "vacant empty free idle available 空车 空载",
+    "occupied hired busy engaged 重车 载客",
+    "lowbattery low 低电量",
+    "atstation charging queueing queuing plugged pluggedin 充电 充电中",
+    "offduty offline outofservice 停运",
+)
+_STATE_OF = {word: state for state, words in enumerate(_SPELLINGS) for word in words.split()}
+
+
+def read_state(
+    path: PathLike,
+    zones: Zones,
+    region_of_zone: Array,
+    region_labels: Sequence[str],
+    options: ReadOptions,
+) -> tuple[dict[str, Array], Ledger]:
+    """The cars in each state, by region."""
+    ledger, cars = Ledger("rows of the fleet's state"), np.zeros((len(STATES), len(region_labels)))
+    seen: set[tuple[str, ...]] = set()
+    listed = np.zeros(len(region_labels), bool)
+    words = [*region_labels, *zones.labels, *_STATE_OF]
+    with open_tables(path, STATE, options, ledger, words) as tables:
+        for batch in tables.batches():
+            if "region" in batch:
+                place = region = _labelled(batch, "region", region_labels)
+            else:
+                place = _zone(batch, zones)
+                region = np.asarray(region_of_zone)[place]
+            counts = _by_state(batch)
+            _refuse_repeats(batch, place, seen)
+            np.add.at(cars.T, region[batch.kept], counts[batch.kept])
+            listed[region[batch.kept]] = True
+            ledger.kept += int(batch.kept.sum())
+        if not ledger.kept:
+            outside = "outside every zone" in ledger.dropped
+            raise tables.nothing_left(extent(zones.bounds) if outside else "")
+        roles = tables.sources[0].roles.keys()
+    if "state" in roles and not roles & {"vehicle", "count"}:
+        ledger.note("each row is taken for one car; --column state.count=NAME changes that")
+    if "state" not in roles and "at_station" not in roles:
+        ledger.note("there is no column at_station, so the stations are taken to be empty")
+    if empty := [region_labels[n] for n in np.flatnonzero(~listed).tolist()]:
+        ledger.note(f"regions that have no row have no cars: {listing(empty)}")
+    return dict(zip(STATES, cars, strict=True)), ledger
+
+
+def _zone(batch: Batch, zones: Zones) -> Array:
+    if "zone" in batch:
+        return _labelled(batch, "zone", zones.labels)
+    zone = zones.locate(*coordinates(batch, zones.bounds))
+    batch.drop(zone < 0, "outside every zone")
+    return zone
+
+
+def _labelled(batch: Batch, role: str, labels: Sequence[str]) -> Array:
+    """A label that is not known is an error here: a dispatch would miss those cars."""
+    place = batch.each(role, Index(labels))
+    total = batch.each(role, lambda word: folded(word) in ("total", "sum", "合计", "总计"))
+    batch.drop((place < 0) & total, "with a total")
+    refuse_undecoded(batch, role, place < 0)
+
+    def cause(word: str) -> str:
+        hint = suggestion(word, labels) or f"; they are {listing(labels)}"
+        return f"{word or 'an empty cell'} is not one of the city's {role}s{hint}"
+
+    batch.refuse(place < 0, role, cause)
+    return place
+
+
+def _by_state(batch: Batch) -> Array:
+    """Each row's cars, over (row, state)."""
+    if "state" not in batch:
+        none = np.zeros(len(batch.kept))
+        return np.column_stack([_cars(batch, role) if role in batch else none for role in STATES])
+    state = batch.each("state", lambda word: _STATE_OF.get(folded(word), -1))
+    refuse_undecoded(batch, "state", state < 0)
+    known = f"is not a state: write {', '.join(STATES)} or off_duty"
+    batch.refuse(state < 0, "state", lambda word: f"{word or 'an empty cell'} {known}")
+    batch.drop(state == _OFF_DUTY, "off duty")
+    count = _cars(batch, "count")[:, None] if "count" in batch else 1.0
+    return count * (state[:, None] == np.arange(len(STATES)))
+
+
+def _cars(batch: Batch, role: str) -> Array:
+    cars = batch.amounts(role, blank=0)
+    batch.refuse(~(cars <= MAX_CARS), role, lambda word: f"{word} is not a number of cars")
+    return cars
+
+
+def _refuse_repeats(batch: Batch, place: Array, seen: set[tuple[str, ...]]) -> None:
+    """A car or a count that stands twice is a sign of a file with several moments in it."""
+    role = next((role for role in ("vehicle", "region", "zone") if role in batch), None)
+    if role is None or (role != "vehicle" and "state" in batch and "count" not in batch):
+        return  # rows of nameless cars may well be alike
+    codes, words = batch.words(role)
+    states = batch.each("state", folded) if "state" in batch else np.full(len(codes), "")
+    for row in np.flatnonzero(batch.kept):
+        word = words[codes[row]]
+        key = (plain_id(word),) if role == "vehicle" else (str(place[row]), states[row])
+        if word and key in seen:
+            earlier = int(np.sum(codes[:row] == codes[row]))
+            cause = f"{word} stands twice: give the fleet at one moment"
+            raise InputError(batch.source.fault(role, word, cause, earlier))
+        seen.add(key)

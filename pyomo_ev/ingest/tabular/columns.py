@@ -1,0 +1,76 @@
+"""Which column plays which role."""
+
+from collections.abc import Mapping, Sequence
+
+from pyomo_ev.errors import Fault, InputError, listing, suggestion
+from pyomo_ev.ingest.layouts import TableLayout
+from pyomo_ev.ingest.records import Ledger
+from pyomo_ev.ingest.tabular.delimited import UNDECODED, column_name
+
+
+def mapping_for(layout: TableLayout, columns: Mapping[str, str]) -> dict[str, str]:
+    """The part of --column that is about this kind of table, by role."""
+    return {
+        role: columns[key] for role in layout.roles if (key := f"{layout.name}.{role}") in columns
+    }
+
+
+def assign(
+    file: str,
+    header: Sequence[str],
+    layout: TableLayout,
+    columns: Mapping[str, str],
+    ledger: Ledger,
+) -> dict[str, int]:
+    """The position of the column for each role that has one."""
+    names = [column_name(cell) for cell in header]
+    found = f"The columns are {listing(filter(None, header), 60) or 'unnamed'}"
+    if UNDECODED.search(found):
+        found += ". Some are not UTF-8: give --encoding, such as gbk or cp1252"
+    mapping = mapping_for(layout, columns)
+    roles: dict[str, int] = {}
+    faults = []
+
+    for role, wanted in mapping.items():
+        if wanted in header:
+            roles[role] = header.index(wanted)
+        elif wanted.isdecimal() and 1 <= int(wanted) <= len(header):
+            roles[role] = int(wanted) - 1
+        elif wanted and column_name(wanted) in names:
+            roles[role] = names.index(column_name(wanted))
+        elif wanted:  # an empty name turns the role off
+            hint = suggestion(wanted, header) or "."
+            faults.append(Fault(f"has no column {wanted}{hint} {found}", file=file))
+
+    for role in (role for role in layout.roles if role not in mapping):
+        free = [(n, name) for n, name in enumerate(names) if n not in roles.values()]
+        fitting = [n for known in layout.roles[role].names for n, name in free if name == known]
+        if not fitting:
+            continue
+        roles[role], *others = dict.fromkeys(fitting)
+        option = f"--column {layout.name}.{role}"
+        if names.count(names[fitting[0]]) > 1:
+            cause = f"has several columns called {header[fitting[0]]}: choose with {option}=NUMBER"
+            faults.append(Fault(cause, file=file))
+        elif others:
+            ledger.note(
+                f"{role} is read from the column {header[fitting[0]]}, and not from "
+                f"{listing(header[n] for n in others)}; {option}=NAME changes that"
+            )
+
+    for alternatives in () if faults else layout.needs:
+        complete = [group for group in alternatives if set(group) <= set(roles)]
+        if complete:
+            chosen = max(complete, key=lambda group: bool(set(group) & set(mapping)))
+            for role in {role for group in alternatives for role in group} - set(chosen):
+                roles.pop(role, None)
+            continue
+        missing = [[role for role in group if role not in roles] for group in alternatives]
+        wanted = ", or for ".join(" and ".join(group) for group in missing)
+        option = f"--column {layout.name}.{missing[0][0]}=NAME"
+        faults.append(Fault(f"has no column for {wanted}: name it, as in {option}", file=file))
+    if faults:
+        last = faults[-1].cause
+        faults[-1] = Fault(last if found in last else f"{last}. {found}", file=file)
+        raise InputError(*faults)
+    return roles

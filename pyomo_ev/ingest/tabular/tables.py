@@ -1,0 +1,260 @@
+"""Tables of any size, in CSV or Parquet, as batches of NumPy columns.
+
+DuckDB converts the cells that are in the usual form. It hands the others over as text, and
+those are interpreted here, once for each distinct value.
+"""
+
+import glob
+import os
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import duckdb
+import numpy as np
+import pandas as pd
+from tqdm import tqdm
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.files import PathLike
+from pyomo_ev.ingest.layouts import ColumnKind, TableLayout
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.records import Ledger
+from pyomo_ev.ingest.tabular import cells
+from pyomo_ev.ingest.tabular.columns import assign, mapping_for
+from pyomo_ev.ingest.tabular.database import Connection, silenced, workspace
+from pyomo_ev.ingest.tabular.delimited import SEPARATOR, PlainText, column_name, rewrite
+
+_VECTORS = 256  # in a batch, of DuckDB's 2,048 rows each
+_ISO = r"\d{4}[-/]\d\d[-/]\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?"
+_ZONE = r"(Z|[+-]\d\d(:\d\d)?)"
+
+
+@dataclass(frozen=True)
+class TableFile:
+    """One file. In SQL its columns are c0, c1, …, so that no text of the user's gets there."""
+
+    file: str
+    header: tuple[str, ...]
+    types: tuple[str, ...]
+    roles: dict[str, int]
+    plain: PlainText | None  # None for Parquet
+    layout: TableLayout
+    options: ReadOptions
+    connection: Connection
+
+    def name(self, role: str) -> str:
+        return self.header[self.roles[role]]
+
+    def fault(self, role: str, value: str, cause: str, skip: int = 0) -> Fault:
+        """A fault at the first cell of the role's column that holds `value`."""
+        line = self.plain.line_of(self.roles[role], value, skip) if self.plain else None
+        return Fault(cause, self.name(role), self.file, line)
+
+    def frames(self) -> Iterator[pd.DataFrame]:
+        selected = [part for role in self.roles for part in self._selected(role)]
+        columns = [f"c{n}" for n in range(len(self.header))]
+        if self.plain:
+            selected.append("coalesce(trim(surplus) <> '', false) AS ragged")
+            types = ", ".join(f"{column}: 'VARCHAR'" for column in (*columns, "surplus"))
+            table = f"""read_csv($file, columns = {{{types}}}, delim = '{SEPARATOR}', quote = '',
+                escape = '', new_line = '\\n', header = false, auto_detect = false,
+                null_padding = true, strict_mode = false, hive_partitioning = false)"""
+        else:
+            table = f"read_parquet($file, hive_partitioning = false) AS t({', '.join(columns)})"
+        file = _pattern(self.plain.path if self.plain else self.file)
+        with _reading(self.file), silenced(self.connection.cursor()) as cursor:
+            cursor.execute(f"SELECT {', '.join(selected)} FROM {table}", {"file": file})
+            while len(frame := cursor.fetch_df_chunk(_VECTORS)):
+                yield frame
+
+    def _selected(self, role: str) -> Iterator[str]:
+        """A role's columns in a frame: what DuckDB converts, and the text of the other cells."""
+        column, stored = f"c{self.roles[role]}", self.types[self.roles[role]]
+        usual, text = (
+            self._usual(column, self.layout.roles[role].kind, stored),
+            f"{column}::VARCHAR",
+        )
+        for part, value in usual.items():
+            yield f"{value} AS {role}_{part}"
+        if usual:
+            read = ", ".join(f"{role}_{part}" for part in usual)
+            text = f"CASE WHEN coalesce({read}) IS NULL THEN {text} END"
+        elif stored.endswith(("INT", "INTEGER", "BOOLEAN")):
+            text = column  # these are told apart far faster than their texts
+        yield f"{text} AS {role}_text"
+
+    def _usual(self, column: str, kind: ColumnKind, stored: str) -> dict[str, str]:
+        """SQL for a cell as a number, or as a stamp in seconds with its offset from UTC."""
+        number = f"try_cast({column} AS DOUBLE)"
+        if kind is ColumnKind.NUMBER and stored == "VARCHAR":
+            return {
+                "number": f"coalesce({number}, try_cast(replace({column}, ',', '.') AS DOUBLE))"
+            }
+        if kind is ColumnKind.TIME and stored.startswith("TIMESTAMP"):
+            zoned = stored.startswith(("TIMESTAMPTZ", "TIMESTAMP WITH"))
+            return {"stamp": f"epoch({column})", "offset": "0" if zoned else "NULL::DOUBLE"}
+        if kind is ColumnKind.TIME and not self.options.time_format:
+            text = f"{column}::VARCHAR"
+            # A cast to TIMESTAMP keeps the time as written, and one to TIMESTAMPTZ gives UTC.
+            stamp, utc = (f"epoch(try_cast({text} AS TIMESTAMP{zone}))" for zone in ("", "TZ"))
+            plain, zoned_text = (f"regexp_full_match({text}, '{_ISO}{end}')" for end in ("", _ZONE))
+            return {
+                "stamp": f"CASE WHEN {plain} OR {zoned_text} THEN {stamp} END",
+                "offset": f"CASE WHEN {zoned_text} THEN round({stamp} - {utc}) END",
+                "number": number,
+            }
+        return {"number": number} if kind is ColumnKind.NUMBER else {}
+
+
+class Batch:
+    """Some rows of a source. Each is dropped at most once, for the first cause found."""
+
+    def __init__(self, source: TableFile, frame: pd.DataFrame, ledger: Ledger) -> None:
+        self.source, self.frame, self.ledger = source, frame, ledger
+        self.kept = np.ones(len(frame), bool)
+        self.weight = np.ones(len(frame), np.int64)  # how many records each row stands for
+        if "ragged" in frame:
+            self.drop(frame["ragged"].to_numpy(), "with more or fewer cells than the header")
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.source.roles
+
+    def drop(self, rows: Array, cause: str) -> None:
+        self.ledger.drop(cause, self.weight[rows & self.kept].sum())
+        self.kept &= ~rows
+
+    def drop_unread(self, rows: Array, role: str) -> None:
+        """Drop rows for their cell in this role, and show the first such cell that holds text."""
+        cause = f"with no readable {self.source.name(role)}"
+        texts = self.frame[f"{role}_text"][rows & self.kept].dropna()
+        if cause not in self.ledger.dropped and len(texts) and (text := str(texts.iloc[0]).strip()):
+            self.ledger.note(str(self.source.fault(role, text, f"cannot read {text[:60]!r}")))
+        self.drop(rows, cause)
+
+    def refuse(self, rows: Array, role: str, cause: Callable[[str], str]) -> None:
+        """Raise a fault for each distinct cell among the rows that are still kept."""
+        codes, words = self.words(role)
+        if bad := [words[code] for code in pd.unique(codes[rows & self.kept])[:10]]:
+            raise InputError(*(self.source.fault(role, word, cause(word)) for word in bad))
+
+    def words(self, role: str) -> tuple[Array, list[str]]:
+        """The distinct texts, and each row's position among them. The last is the empty text."""
+        codes, distinct = pd.factorize(self.frame[f"{role}_text"])
+        return codes, [*(str(word).strip() for word in distinct.tolist()), ""]
+
+    def each(self, role: str, meaning: Callable[[str], object]) -> Array:
+        codes, words = self.words(role)
+        return np.array([meaning(word) for word in words])[codes]
+
+    def usual(self, role: str, part: str) -> Array:
+        """What DuckDB converted, and NaN elsewhere."""
+        if (name := f"{role}_{part}") not in self.frame:
+            return np.full(len(self.kept), np.nan)
+        values = self.frame[name].to_numpy(float, na_value=np.nan)
+        return np.where(np.isfinite(values), values, np.nan)
+
+    def numbers(self, role: str) -> Array:
+        usual = self.usual(role, "number")
+        return np.where(np.isnan(usual), self.each(role, cells.number), usual)
+
+    def amounts(self, role: str, blank: float = np.nan) -> Array:
+        """Numbers of things, which may have their thousands marked."""
+        plain, decimal = self.source.plain, self.source.options.decimal
+        if not plain or (plain.delimiter == "," and not decimal):
+            decimal = "."
+
+        def amount(text: str) -> float:
+            if not decimal and cells.is_ambiguous(text):
+                cause = f"{text} may have a decimal mark or a thousands mark: give --decimal . or ,"
+                raise InputError(self.source.fault(role, text, cause))
+            return cells.amount(text, decimal or ".") if text else blank
+
+        return self.each(role, amount)
+
+
+@dataclass(frozen=True)
+class Tables:
+    sources: list[TableFile]
+    ledger: Ledger
+    scratch: Path
+
+    def batches(self) -> Iterator[Batch]:
+        progress = {"unit": " rows", "unit_scale": True, "delay": 2, "leave": False}
+        with tqdm(desc=f"Reading {self.ledger.subject}", disable=None, **progress) as bar:
+            for source in self.sources:
+                for frame in source.frames():
+                    yield Batch(source, frame, self.ledger)
+                    bar.update(len(frame))
+
+    def nothing_left(self, hint: str = "") -> InputError:
+        ledger, first, others = self.ledger, self.sources[0].file, len(self.sources) - 1
+        cause = f"has no usable {ledger.subject}: {ledger.causes}" if ledger.dropped else ""
+        cause = ". ".join(filter(None, [cause or "has no rows", hint, *ledger.notes]))
+        return InputError(Fault(cause, file=f"{first} and {others} more" if others else first))
+
+
+@contextmanager
+def open_tables(
+    paths: PathLike | Sequence[PathLike],
+    layout: TableLayout,
+    options: ReadOptions,
+    ledger: Ledger,
+    words: Collection[str] = (),
+) -> Iterator[Tables]:
+    """Files of one layout. `words` are values to expect, which can tell their code page."""
+    files = [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    if not files:
+        raise InputError(f"no file of {ledger.subject} is given")
+    mapped = [name for name in mapping_for(layout, options.columns).values() if name]
+    names = {name for role in layout.roles.values() for name in role.names}
+    names |= {column_name(name) for name in mapped if not name.isdecimal()}
+    numbered = bool(mapped) and all(name.isdecimal() for name in mapped)
+    real = [os.path.realpath(file) for file in files]
+    with workspace() as (connection, scratch):
+        sources = []
+        for number, file in enumerate(files):
+            if real.index(real[number]) < number:
+                raise InputError(Fault("is given twice", file=file))
+            plain = None
+            if _is_parquet(file):
+                with _reading(file):
+                    query = "DESCRIBE FROM read_parquet(?, hive_partitioning = false)"
+                    rows = connection.execute(query, [_pattern(file)]).fetchall()
+                header, types = (tuple(row[part] for row in rows) for part in (0, 1))
+            else:
+                copy = scratch / f"{number}.txt"
+                plain = rewrite(file, copy, names, words, options.encoding, numbered)
+                header, types = plain.header, ("VARCHAR",) * len(plain.header)
+            roles = assign(file, header, layout, options.columns, ledger)
+            sources.append(
+                TableFile(file, header, types, roles, plain, layout, options, connection)
+            )
+        yield Tables(sources, ledger, scratch)
+
+
+def _is_parquet(file: str) -> bool:
+    if not os.path.isfile(file) or not os.access(file, os.R_OK):
+        return False  # a pipe must not be read twice, and `rewrite` reports the rest
+    with open(file, "rb") as stream:
+        return stream.read(4) == b"PAR1"
+
+
+def _pattern(path: PathLike) -> str:
+    """DuckDB takes every path for a glob pattern, and some for addresses."""
+    return glob.escape(os.path.abspath(path))
+
+
+@contextmanager
+def _reading(file: str) -> Iterator[None]:
+    try:
+        yield
+    except duckdb.InterruptException:
+        raise KeyboardInterrupt from None
+    except duckdb.OutOfMemoryException:
+        raise MemoryError from None
+    except (duckdb.Error, UnicodeError) as error:
+        cause = str(error).splitlines()[0]
+        raise InputError(Fault(f"is damaged or cut short ({cause})", file=file)) from None

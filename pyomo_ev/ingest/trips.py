@@ -1,0 +1,239 @@
+"""Trips, from single records or from counts per period."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.errors import Fault, InputError, listing
+from pyomo_ev.files import PathLike
+from pyomo_ev.ingest.clock import EARLIEST, LATEST, elapsed, moment_text, occurrences
+from pyomo_ev.ingest.layouts import TRIPS, folded
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.records import Ledger, Trips
+from pyomo_ev.ingest.spreading import spread, usual_period
+from pyomo_ev.ingest.strays import stray
+from pyomo_ev.ingest.tabular.cells import Index
+from pyomo_ev.ingest.tabular.places import coordinates, extent, refuse_undecoded
+from pyomo_ev.ingest.tabular.tables import Batch, Tables, open_tables
+from pyomo_ev.ingest.tabular.times import Times
+from pyomo_ev.ingest.tabular.vehicles import VehicleNumbers
+from pyomo_ev.ingest.zones import Zones
+from pyomo_ev.steps import DAY, HOUR
+
+MAX_TRIPS = 100_000_000
+LONGEST_TRIP = 6 * HOUR
+
+_OUTSIDE = "outside the dates asked for"
+_STRAY = "with a stray date"
+
+
+class _Rows(NamedTuple):
+    start: Array
+    route: Array  # origin × zones + destination
+    trips: Array
+    duration: Array
+    vehicle: Array
+
+    def where(self, keep: Array) -> "_Rows":
+        return _Rows(*(column[keep] for column in self))
+
+
+def read_trips(
+    paths: Sequence[PathLike],
+    zones: Zones,
+    options: ReadOptions,
+    start: int | None = None,
+    end: int | None = None,
+) -> tuple[Trips, Ledger]:
+    """The trips between two zones that begin from `start` and before `end`."""
+    ledger = Ledger("trips")
+    window = EARLIEST if start is None else start, LATEST if end is None else end
+    with open_tables(paths, TRIPS, options, ledger, zones.labels) as tables:
+        scan = _Scan(tables, zones, options, window)
+        rows = scan.rows()
+        period = scan.period()
+        if period:
+            keep = (window[0] < rows.start + period) & (rows.start < window[1])
+            rows = _sift(rows, keep, _OUTSIDE, scan)
+        keep = ~stray(rows.start, rows.trips, start is None, end is None)
+        rows = _sift(rows, keep, _STRAY, scan)
+        if scan.timezone and period <= HOUR:
+            keep = occurrences(rows.start, scan.timezone) > 0
+            rows = _sift(rows, keep, "in an hour that the clocks skipped", scan)
+        columns = _from_counts(rows, period, window, scan) if period else _from_records(rows, scan)
+    time, route, duration, vehicle = columns
+    ledger.kept = len(time)
+    origin, destination = np.divmod(route, np.int32(len(zones)))
+    vehicles = () if period else tuple(sorted(scan.vehicles.ids))
+    trips = Trips(time, origin, destination, duration, vehicle, vehicles, period, scan.timezone)
+    return trips, ledger
+
+
+class _Scan:
+    """One pass over the files, which keeps only the rows in or near the window."""
+
+    def __init__(
+        self, tables: Tables, zones: Zones, options: ReadOptions, window: tuple[int, int]
+    ) -> None:
+        self.tables, self.zones, self.options, self.window = tables, zones, options, window
+        self.ledger = tables.ledger
+        self.counted = "count" in tables.sources[0].roles
+        for source in tables.sources:
+            if ("count" in source.roles) != self.counted:
+                cause = f"and {tables.sources[0].file} must both hold counts, or both single trips"
+                raise InputError(Fault(cause, file=source.file))
+        self.timezone = options.timezone or self._implied_timezone()
+        self.times = Times(tables, options, self.timezone)
+        self.index = Index(zones.labels)
+        self.vehicles = VehicleNumbers()
+        self.unknown: Counter[str] = Counter()  # zone ids
+        self.moments = np.zeros(0)  # all distinct starts of counts; else the first and last
+
+    def _implied_timezone(self) -> str | None:
+        names = {folded(name) for source in self.tables.sources for name in source.header}
+        tlc = names & {"tpeppickupdatetime", "lpeppickupdatetime", "dispatchingbasenum"}
+        return "America/New_York" if tlc else None
+
+    def rows(self) -> _Rows:
+        parts, total = [], 0
+        for batch in self.tables.batches():
+            parts.append(self._read(batch))
+            total += len(parts[-1].start)
+            _check_size(total, batch.source.file)
+        if self.unknown:
+            commonest = sorted(self.unknown, key=lambda word: (-self.unknown[word], word))
+            self.ledger.note(f"these zone ids are not on the map: {listing(commonest)}")
+        if not total:
+            raise self.nothing_left()
+        return _Rows(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _read(self, batch: Batch) -> _Rows:
+        start = self.times.read(batch, "start")
+        if self.counted:
+            count = batch.amounts("count")
+            whole = count % 1 == 0
+            batch.drop_unread(np.isnan(start), "start")  # first, so that a total counts as one row
+            batch.drop_unread(~whole, "count")
+            batch.weight = np.where(whole, count, 0).clip(max=MAX_TRIPS + 1).astype(np.int64)
+        batch.drop_unread(np.isnan(start), "start")
+        batch.drop((start < EARLIEST) | (start >= LATEST), _STRAY)
+        if (seen := start[batch.kept]).size:
+            self.moments = np.union1d(
+                self.moments, seen if self.counted else [seen.min(), seen.max()]
+            )
+        # The period of counts is not known yet, and one that begins earlier may reach the window.
+        first = self.window[0] - (DAY if self.counted else 0)
+        batch.drop((start < first) | (start >= self.window[1]), _OUTSIDE)
+        origin = self._zones(batch, "origin", "starting")
+        destination = self._zones(batch, "destination", "ending")
+        kept = batch.kept & (batch.weight > 0)
+        duration = np.full(len(start), np.nan)
+        vehicle = np.full(len(start), -1)
+        if not self.counted and kept.any():
+            if "seconds" in batch:
+                duration = batch.amounts("seconds")
+            elif "end" in batch:
+                duration = elapsed(start, self.times.read(batch, "end", start), self.timezone)
+            if "vehicle" in batch:
+                vehicle = self.vehicles.read(batch)
+        return _Rows(
+            start[kept].astype(np.int64),
+            (origin * len(self.zones) + destination)[kept].astype(np.int32),
+            batch.weight[kept].astype(np.int32),
+            np.where((duration > 0) & (duration <= LONGEST_TRIP), duration, np.nan)[kept].astype(
+                np.float32
+            ),
+            vehicle[kept].astype(np.int32),
+        )
+
+    def _zones(self, batch: Batch, role: str, verb: str) -> Array:
+        if role not in batch:
+            longitude, latitude = coordinates(batch, self.zones.bounds, f"{role}_")
+            zone = np.full(len(longitude), -1)
+            zone[batch.kept] = self.zones.locate(longitude[batch.kept], latitude[batch.kept])
+        else:
+            codes, words = batch.words(role)
+            zone = np.array([self.index(word) for word in words])[codes]
+            batch.drop_unread(np.array([not word for word in words])[codes], role)
+            refuse_undecoded(batch, role, zone < 0)
+            lost = batch.kept & (zone < 0)
+            for code, count in zip(*np.unique(codes[lost], return_counts=True), strict=True):
+                self.unknown[words[code]] += count
+        batch.drop(zone < 0, f"{verb} outside every zone")
+        return zone
+
+    def period(self) -> int:
+        if not self.counted:
+            return 0
+        source = self.tables.sources[0]
+        if period := self.options.period or usual_period(self.moments.astype(np.int64)):
+            return period
+        cause = (
+            "counts trips, and the times do not show over what period: give --period, such as 1h. "
+            "If each row is one trip, give --column trips.count="
+        )
+        raise InputError(Fault(cause, source.name("count"), source.file))
+
+    def nothing_left(self) -> InputError:
+        hints = []
+        if _OUTSIDE in self.ledger.dropped:
+            first, last = map(moment_text, self.moments[[0, -1]])
+            hints.append(f"The records run from {first} to {last}")
+        if self.unknown:
+            labels = listing(self.zones.labels, 4)
+            hints.append(f"The map's ids are {labels}; --column zones.id=NAME chooses others")
+        elif any("every zone" in cause for cause in self.ledger.dropped):
+            hints.append(extent(self.zones.bounds))
+        return self.tables.nothing_left(". ".join(hints))
+
+
+def _check_size(trips: int, file: str) -> None:
+    if trips > MAX_TRIPS:
+        cause = f"brings the trips over the limit of {MAX_TRIPS:,}: narrow --from and --until"
+        raise InputError(Fault(cause, file=file))
+
+
+def _sift(rows: _Rows, keep: Array, cause: str, scan: _Scan) -> _Rows:
+    scan.ledger.drop(cause, rows.trips[~keep].sum())
+    if not keep.any():
+        raise scan.nothing_left()
+    return rows if keep.all() else rows.where(keep)
+
+
+def _from_records(rows: _Rows, scan: _Scan) -> tuple[Array, ...]:
+    """Start, route, duration and vehicle, in an order that the files' order does not affect."""
+    vehicle = scan.vehicles.ranks()[rows.vehicle]
+    key = rows.start * len(scan.zones) ** 2 + rows.route
+    order = np.lexsort((rows.duration, vehicle, key))
+    timed = any({"end", "seconds"} & set(source.roles) for source in scan.tables.sources)
+    if timed and (unknown := np.isnan(rows.duration).sum()):
+        scan.ledger.note(
+            f"trips whose duration is missing, not positive or over {LONGEST_TRIP // HOUR} hours "
+            f"are kept without one: {unknown:,}"
+        )
+    return rows.start[order], rows.route[order], rows.duration[order], vehicle[order]
+
+
+def _from_counts(
+    rows: _Rows, period: int, window: tuple[int, int], scan: _Scan
+) -> tuple[Array, ...]:
+    _check_size(rows.trips.sum(), scan.tables.sources[-1].file)
+    seed, routes = scan.options.seed, len(scan.zones) ** 2
+    key, route = spread(rows.start, rows.route, rows.trips, period, seed)
+    key *= routes
+    key += route
+    key.sort()
+    first, last = np.searchsorted(key, np.clip(window, 0, LATEST + DAY) * routes)
+    scan.ledger.drop(_OUTSIDE, len(key) - (last - first))
+    if first >= last:
+        raise scan.nothing_left()
+    scan.ledger.note(
+        f"the trips are counts per {period / 60:g} minutes, spread at random within each period "
+        f"(seed {seed})"
+    )
+    key = key[first:last]
+    unknown = np.full(len(key), np.nan, np.float32), np.full(len(key), -1, np.int32)
+    return key // routes, (key % routes).astype(np.int32), *unknown

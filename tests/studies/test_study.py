@@ -1,0 +1,193 @@
+"""`simulate`: its figures, its page, and its runs."""
+
+import json
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+import towns
+from browser import rendered
+from conftest import ROOT
+from towns import MONDAY
+
+from pyomo_ev import City
+from pyomo_ev.cli import main
+from pyomo_ev.reporting.study_text import conclusions
+from pyomo_ev.steps import DAY
+from pyomo_ev.studies.evaluate import recorded_days
+from pyomo_ev.studies.summary import METRICS, differences
+
+HOSTILE = "=1+1<img src=x onerror=document.title=7>"
+
+
+def arguments(town, *options, until="2024-01-10"):
+    days = "--from=2024-01-08", f"--until={until}"
+    return ["simulate", f"{town}/city", f"--trips={town}/trips.csv", *days, "--jobs=2", *options]
+
+
+@pytest.fixture(scope="module")
+def command(town, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    own = folder / f"{HOSTILE}.py"
+    own.write_bytes((ROOT / "examples" / "nearest_neighbour.py").read_bytes())
+    policies = (f"--policy={name}" for name in ("none", "nominal", "robust", own))
+    words = arguments(town, *policies, "--sweep-days=1", f"--out={folder}")
+    assert main(words) == 0
+    return words, folder
+
+
+@pytest.fixture(scope="module")
+def study(command):
+    return json.loads((command[1] / "study.json").read_text())
+
+
+def test_the_figures_are_the_means_of_the_steps(command, study):
+    steps = pd.read_csv(command[1] / "steps.csv")
+    assert set(steps.policy) == {"none", "nominal", "robust", f"'{HOSTILE}"}
+    own = steps[steps.policy == "robust"]
+    assert (own.time.min(), own.time.max()) == ("2024-01-08 05:00", "2024-01-09 23:00")
+    figures = study["policies"]["robust"]
+    for name in "distance", "supply_unfairness", "utilisation_unfairness", "queue":
+        assert figures[name] == pytest.approx(own[name].mean())
+    assert figures["unserved"] == pytest.approx(own.unserved.sum() / own.demand.sum(), rel=0.01)
+    assert steps.groupby("time").demand.nunique().max() == 1  # all met the same requests
+
+
+def test_rebalancing_buys_service_with_distance(study):
+    policies = study["policies"]
+    for name in "nominal", "robust", HOSTILE:
+        assert policies[name]["unserved"] < policies["none"]["unserved"]
+        assert policies[name]["distance"] > policies["none"]["distance"]
+        assert policies[name]["fallbacks"] == 0
+    curve = [point["distance"] for point in study["trade_off"] if point["policy"] == "nominal"]
+    assert len(curve) == 4
+    assert curve[0] > curve[-1]
+
+
+def test_a_second_run_repeats_only_what_is_missing(cli, command, study):
+    words, folder = command
+    journal = sorted((folder / "journal").iterdir())
+    journal[0].unlink()
+    result = cli(*words, "--json")
+    # The six runs of the user's policy are never reused.
+    assert f"resuming, with {len(journal) - 1} of {len(journal) + 6} runs done" in result.err
+    for name, figures in result.json["policies"].items():
+        assert figures | {"seconds": 0} == study["policies"][name] | {"seconds": 0}
+
+
+def test_the_page_opens_with_its_conclusion_and_stands_alone(command, study):
+    page = rendered(command[1] / "report.html")
+    assert "<title>What each policy does" in page
+    assert page.index('id="conclusion"') < page.index("<h2>")
+    assert page.count('class="policy"') == 4
+    assert "&lt;img src=x onerror" in page
+    sources = re.findall(r'<img src="([^"]{25})', page)
+    assert sources == ["data:image/svg+xml;base64"] * 8 == sources * (page.count("<img") // 8)
+    change = study["policies"]["robust"]["against_baseline"]["distance"]["change"]
+    for figure in "14.49%", "15.78%", "34.51%", "3.715", f"{100 * change:+.1f}%":
+        assert figure in page
+
+
+def runs(values):
+    return [
+        {"day": day, "seed": seed, "steps": {name: [value] for name in METRICS}}
+        for (day, seed), value in np.ndenumerate(values)
+    ]
+
+
+@pytest.mark.parametrize("shape", [(7, 3), (1, 6)])
+def test_intervals_are_paired_and_cover_the_true_change(shape):
+    random, found = np.random.default_rng(0), []
+    for _ in range(600):
+        # Days differ far more than policies do, and a day's luck holds for all its seeds.
+        level = random.uniform(1, 9, (shape[0], 1))
+        luck = random.normal(0, 0.1, (shape[0], 1)) * (shape[0] > 1)
+        base, own = (level * (mean + random.normal(0, 0.03, shape)) for mean in (1, 0.7 + luck))
+        found.append(differences(runs(own), runs(base))["queue"])
+    assert np.mean([f["low"] <= -0.3 <= f["high"] for f in found]) == pytest.approx(0.95, abs=0.04)
+    assert np.median([f["high"] - f["low"] for f in found]) < 0.25
+
+
+def test_one_run_has_no_interval_and_a_baseline_of_zero_no_change():
+    assert differences(runs([[3]]), runs([[2]]))["queue"] == {
+        "change": 0.5,
+        "low": None,
+        "high": None,
+    }
+    assert differences(runs([[3]]), runs([[0]]))["queue"]["change"] is None
+
+
+def test_fallbacks_and_days_without_trips_are_reported(cli, town, tmp_path):
+    (tmp_path / "mine.py").write_text("def policy(instance):\n    return __import__('aide').cars\n")
+    (tmp_path / "aide.py").write_text("")
+    options = (
+        "--policy=mine.py",
+        "--policy=none",
+        "--set=theta=2",
+        "--sweep-days=0",
+        "--out=out",
+        "--json",
+    )
+    document = cli(*arguments(town, *options, until="2024-01-12")).json
+    assert document["policies"]["mine"]["fallbacks"] == 2 * 19
+    assert "2024-01-10, 2024-01-11" in document["warnings"][0]
+    assert "mine.py:2: AttributeError" in document["warnings"][1]
+    first, failed, changed = conclusions(document)
+    assert first.startswith("The policy none left")
+    assert "fewest" not in first
+    assert "mine failed in 38 of 38 steps" in failed
+    assert changed == "Every policy ran with theta = 2.0."
+
+
+def test_a_day_that_is_cut_short_or_was_fitted_gets_a_warning(town):
+    city = City.load(town / "city")
+    trips = towns.trips(len(city.regions), 8, 1000, seed=0).between(0, MONDAY + 7 * DAY + DAY // 2)
+    days, warnings = recorded_days(city, trips, MONDAY + 6 * DAY, MONDAY + 8 * DAY)
+    assert len(days) == 2
+    assert "only part of 2024-01-08:" in warnings[0]
+    assert "hindsight on 2024-01-07:" in warnings[1]
+
+
+def test_a_killed_run_spoils_no_earlier_result(cli, town, tmp_path):
+    (tmp_path / "dies.py").write_text(
+        "import os\ndef policy(instance):\n    os.kill(os.getpid(), 9)"
+    )
+    (tmp_path / "study.json").write_text("earlier")
+    options = "--policy=dies.py", "--policy=none", "--sweep-days=0", "--out=."
+    result = cli(*arguments(town, *options, until="2024-01-09"))
+    assert (result.code, "dies on 2024-01-08: the run crashed" in result.err) == (4, True)
+    assert (tmp_path / "study.json").read_text() == "earlier"
+    assert len(list((tmp_path / "journal").iterdir())) == 1
+
+
+@pytest.mark.parametrize(
+    ("option", "cause"),
+    [
+        ("--policy=robst", "did you mean robust?"),
+        ("--policy=absent.py", "cannot be read"),
+        ("--policy=empty.py", "must define a function policy"),
+        ("--policy=broken.py", "broken.py:2: ModuleNotFoundError"),
+        ("--set=theta=-1", "theta"),
+        ("--from=2024-01-08T09:00", "without a time"),
+        ("--until=2024-01-08", "must come after"),
+        ("--seeds=1000000", "limit"),
+    ],
+)
+def test_a_mistake_shows_before_any_run(cli, town, tmp_path, option, cause):
+    (tmp_path / "empty.py").write_text("")
+    (tmp_path / "broken.py").write_text("\nimport no_such_module\n")
+    result = cli(*arguments(town, option, "--out=out"))
+    assert result.code == 2
+    assert cause in result.err
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_dask_cluster_gives_the_same_figures(cli, town, study):
+    distributed = pytest.importorskip("distributed")
+    words = [word for word in arguments(town) if word != "--jobs=2"]
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **local) as cluster:
+        options = "--policy=robust", "--sweep-days=0", f"--scheduler={cluster.scheduler_address}"
+        found = cli(*words, *options, "--out=out", "--json").json["policies"]["robust"]
+    assert [found[name] for name in METRICS] == [study["policies"]["robust"][m] for m in METRICS]
