@@ -60,6 +60,9 @@ class Trips:
     vehicles: tuple[str, ...] = ()
     period: int = 0  # the seconds within which counted trips were spread; 0 for single records
     timezone: str | None = None  # of the wall clock, where it is known
+    # Over (trip, 4), in WGS 84: the origin's longitude and latitude, then the destination's.
+    # None where the records have only zones or counts, and NaN for an end that has only a zone.
+    points: Array | None = None
 
     def regrouped(self, region: Array) -> Self:
         return replace(self, origin=region[self.origin], destination=region[self.destination])
@@ -67,7 +70,8 @@ class Trips:
     def between(self, start: int, end: int) -> Self:
         part = slice(*np.searchsorted(self.start, [start, end]))
         columns = "start", "origin", "destination", "duration", "vehicle"
-        return replace(self, **{name: getattr(self, name)[part] for name in columns})
+        points = None if self.points is None else self.points[part]
+        return replace(self, points=points, **{name: getattr(self, name)[part] for name in columns})
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,7 @@ class _Rows(NamedTuple):
     trips: Array
     duration: Array
     vehicle: Array
+    points: Array  # with no columns where no file has coordinates
 
     def where(self, keep: Array) -> "_Rows":
         return _Rows(*(column[keep] for column in self))
@@ -64,12 +66,12 @@ def read_trips(
             keep = occurrences(rows.start, scan.timezone) > 0
             rows = _sift(rows, keep, "in an hour that the clocks skipped", scan)
         columns = _from_counts(rows, period, window, scan) if period else _from_records(rows, scan)
-    time, route, duration, vehicle = columns
+    time, route, duration, vehicle, points = columns
     ledger.kept = len(time)
     origin, destination = np.divmod(route, np.int32(len(zones)))
     vehicles = () if period else tuple(sorted(scan.vehicles.ids))
     trips = Trips(time, origin, destination, duration, vehicle, vehicles, period, scan.timezone)
-    return trips, ledger
+    return replace(trips, points=points if points.size else None), ledger
 
 
 class _Scan:
@@ -85,6 +87,10 @@ class _Scan:
             if ("count" in source.roles) != self.counted:
                 cause = f"and {tables.sources[0].file} must both hold counts, or both single trips"
                 raise InputError(Fault(cause, file=source.file))
+        self.has_points = not self.counted and any(
+            {"origin_longitude", "destination_longitude"} & set(source.roles)
+            for source in tables.sources
+        )
         self.timezone = options.timezone or self._implied_timezone()
         self.times = Times(tables, options, self.timezone)
         self.index = Index(zones.labels)
@@ -127,8 +133,9 @@ class _Scan:
         # The period of counts is not known yet, and one that begins earlier may reach the window.
         first = self.window[0] - (DAY if self.counted else 0)
         batch.drop((start < first) | (start >= self.window[1]), _OUTSIDE)
-        origin = self._zones(batch, "origin", "starting")
-        destination = self._zones(batch, "destination", "ending")
+        points = np.full((len(start), 4), np.nan, np.float32)
+        origin = self._zones(batch, "origin", "starting", points[:, :2])
+        destination = self._zones(batch, "destination", "ending", points[:, 2:])
         kept = batch.kept & (batch.weight > 0)
         duration = np.full(len(start), np.nan)
         vehicle = np.full(len(start), -1)
@@ -147,11 +154,14 @@ class _Scan:
                 np.float32
             ),
             vehicle[kept].astype(np.int32),
+            points[kept, : 4 * self.has_points],
         )
 
-    def _zones(self, batch: Batch, role: str, verb: str) -> Array:
+    def _zones(self, batch: Batch, role: str, verb: str, points: Array) -> Array:
+        """Return each row's zone, and write its coordinates, if it has any, into `points`."""
         if role not in batch:
             longitude, latitude = coordinates(batch, self.zones.bounds, f"{role}_")
+            points[batch.kept] = np.column_stack([longitude, latitude])[batch.kept].clip(-360, 360)
             zone = np.full(len(longitude), -1)
             zone[batch.kept] = self.zones.locate(longitude[batch.kept], latitude[batch.kept])
         else:
@@ -204,17 +214,18 @@ def _sift(rows: _Rows, keep: Array, cause: str, scan: _Scan) -> _Rows:
 
 
 def _from_records(rows: _Rows, scan: _Scan) -> tuple[Array, ...]:
-    """Start, route, duration and vehicle, in an order that the files' order does not affect."""
+    """Return start, route, duration, vehicle and points, sorted whatever the files' order."""
     vehicle = scan.vehicles.ranks()[rows.vehicle]
     key = rows.start * len(scan.zones) ** 2 + rows.route
-    order = np.lexsort((rows.duration, vehicle, key))
+    order = np.lexsort((*rows.points.T, rows.duration, vehicle, key))
     timed = any({"end", "seconds"} & set(source.roles) for source in scan.tables.sources)
     if timed and (unknown := np.isnan(rows.duration).sum()):
         scan.ledger.note(
             f"trips whose duration is missing, not positive or over {LONGEST_TRIP // HOUR} hours "
             f"are kept without one: {unknown:,}"
         )
-    return rows.start[order], rows.route[order], rows.duration[order], vehicle[order]
+    columns = rows.start, rows.route, rows.duration, vehicle, rows.points
+    return tuple(column[order] for column in columns)
 
 
 def _from_counts(
@@ -236,4 +247,4 @@ def _from_counts(
     )
     key = key[first:last]
     unknown = np.full(len(key), np.nan, np.float32), np.full(len(key), -1, np.int32)
-    return key // routes, (key % routes).astype(np.int32), *unknown
+    return key // routes, (key % routes).astype(np.int32), *unknown, np.zeros(0)

@@ -356,3 +356,19 @@ def test_shenzhen_merges_into_54_contiguous_regions(shared):
     regions = zones.dissolved(region, [str(number) for number in range(54)])
     assert (shapely.get_num_geometries(regions.shapes) == 1).all()
     assert regions.area.sum() == pytest.approx(zones.area.sum(), rel=0.001)
+
+
+def test_trips_keep_their_coordinates(save):
+    path = save(
+        "time,pickup_lon,pickup_lat,dropoff_lon,dropoff_lat",
+        "2024-01-01 09:00,-29.99,45.01,-29.95,45.02",
+        "2024-01-01 08:00,-29.98,45.03,-29.96,45.04",
+    )
+    trips = read_trips([path], ZONES, PLAIN)[0].regrouped(np.zeros(16, int))
+    assert trips.points[0] == pytest.approx([-29.98, 45.03, -29.96, 45.04])
+    later = trips.between(moment("2024-01-01 08:30"), moment("2024-01-02"))
+    assert later.points.tolist() == trips.points[1:].tolist()
+    by_zone = save(
+        "time,origin,destination", f"2024-01-01 08:00,{ZONES.labels[0]},{ZONES.labels[1]}"
+    )
+    assert read_trips([by_zone], ZONES, PLAIN)[0].points is None
