@@ -10,34 +10,43 @@ import os
 import pickle
 import subprocess
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
+import threading
+import uuid
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
-
-from tqdm import tqdm
+from typing import Any, NamedTuple
 
 from pyomo_ev.errors import InputError, SolverError
 from pyomo_ev.files import json_text, write_files
+from pyomo_ev.progress import progress, say
 from pyomo_ev.solvers.adapter import extra
 from pyomo_ev.version import __version__
 
 Result = dict[str, Any]
 
-_children: set["subprocess.Popen[bytes]"] = set()
+# A Dask worker may serve several batches at once, and stopping one must spare the others.
+_batch_of_child: dict["subprocess.Popen[bytes]", str] = {}
+_stopped_batches: set[str] = set()
+_starting = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Task:
-    """`function(*arguments)`, which returns JSON data. `identity` holds all that it depends on."""
+    """A call of `function(*arguments)`, which returns JSON data.
+
+    `identity` holds all that the result depends on. If the task has a `label`, what it prints is
+    shown under that label when it ends.
+    """
 
     function: Callable[..., Result]
     arguments: tuple[Any, ...]
     identity: tuple[Any, ...]
     timeout: float | None = None
+    label: str | None = None
 
     @property
     def key(self) -> str:
@@ -64,84 +73,129 @@ class Workers:
     scheduler: str | None = None
 
 
+class _Job(NamedTuple):
+    """The arguments of `run_isolated`."""
+
+    batch: str
+    call: list[bytes]
+    timeout: float | None
+
+
+_Ending = tuple[Result | Failure, str]  # a task's result, and what it printed
+_Endings = Generator[tuple[str, _Ending], None, None]  # by key, as they come
+
+
 def run_all(
     tasks: Sequence[Task], workers: Workers, journal: Path | None, title: str
 ) -> list[Result | Failure]:
-    """Each task's result. Those in the `journal` folder are reused, and new ones saved there."""
+    """Return each task's result. Those in the `journal` folder are reused, and new ones saved."""
     results: dict[str, Result | Failure] = {}
     for task in tasks if journal else ():
         with suppress(OSError, ValueError):
             results[task.key] = json.loads(task.saved_in(journal or Path()).read_bytes())
     waiting = {task.key: task for task in tasks if task.key not in results}
     if results:
-        done = f"{len(results)} of {len(results) + len(waiting)}"
-        print(f"{title}: resuming, with {done} runs done", file=sys.stderr)
+        say(f"{title}: resuming, with {len(results)} of {len(results) + len(waiting)} runs done")
     calls = {key: (task.function, *task.arguments) for key, task in waiting.items()}
     # Many tasks share a city or an instance, which is then held once.
     parts = {id(part): part for call in calls.values() for part in call}
     pickled = {place: pickle.dumps(part) for place, part in parts.items()}
-    with _executor(workers) as executor:
-        futures = {
-            executor.submit(run_isolated, [pickled[id(p)] for p in call], waiting[key].timeout): key
-            for key, call in calls.items()
-        }
-        for future in tqdm(as_completed(futures), title, len(futures), unit="run", leave=False):
-            try:
-                result = results[futures[future]] = future.result()
-            except Exception as error:  # the cluster lost the task
-                results[futures[future]] = Failure("error", f"{type(error).__name__}: {error}")
-                continue
+    batch = uuid.uuid4().hex
+    jobs = {
+        key: _Job(batch, [pickled[id(part)] for part in call], waiting[key].timeout)
+        for key, call in calls.items()
+    }
+    if workers.scheduler is None:
+        endings = _run_here(jobs, batch, workers.jobs)
+    else:
+        endings = _run_on_cluster(jobs, batch, workers.scheduler)
+    with closing(endings), progress(title, len(jobs), "run") as advance:
+        for key, (result, printed) in endings:
+            results[key], task = result, waiting[key]
             if journal and not isinstance(result, Failure):
-                write_files({waiting[futures[future]].saved_in(journal): json_text(result)})
+                write_files({task.saved_in(journal): json_text(result)})
+            if task.label and printed:
+                say(f"{task.label} printed:\n{printed}")
+            advance()
     return [results[task.key] for task in tasks]
 
 
-def run_isolated(call: list[bytes], timeout: float | None) -> Result | Failure:
+def run_isolated(batch: str, call: list[bytes], timeout: float | None) -> _Ending:
+    """Make a pickled call in a child process, and return its result and what it printed."""
     # One thread each, so that jobs do not slow one another and their times compare.
     threads = dict.fromkeys(
         ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"), "1"
     )
     command, pipe = [sys.executable, "-P", "-m", "pyomo_ev.studies.worker"], subprocess.PIPE
-    with subprocess.Popen(
-        command, stdin=pipe, stdout=pipe, stderr=pipe, env=threads | os.environ
-    ) as child:
-        _children.add(child)
+    with _starting:
+        if batch in _stopped_batches:
+            return Failure("error", "the run was cancelled"), ""
+        child = subprocess.Popen(
+            command, stdin=pipe, stdout=pipe, stderr=pipe, env=threads | os.environ
+        )
+        _batch_of_child[child] = batch
+    with child:
         try:
             output, log = child.communicate(pickle.dumps((sys.path, call)), timeout)
-        except subprocess.TimeoutExpired:
-            return Failure("time_limit", f"the run was stopped after {timeout:g} s")
+        except subprocess.TimeoutExpired as late:
+            failure = Failure("time_limit", f"the run was stopped after {timeout:g} s")
+            return failure, (late.stderr or b"").decode(errors="replace").rstrip()
         finally:
             child.kill()
-            _children.discard(child)
+            del _batch_of_child[child]
+    printed = log.decode(errors="replace").rstrip()
     if child.returncode or not output:
-        last_words = log.decode(errors="replace").strip().rpartition("\n")[2]
-        return Failure(
-            "error", f"the run crashed with exit status {child.returncode} {last_words}".strip()
-        )
-    result: Result = json.loads(output)
-    return result
+        last_words = printed.rpartition("\n")[2]
+        cause = f"the run crashed with exit status {child.returncode} {last_words}".strip()
+        return Failure("error", cause), printed
+    return json.loads(output), printed
 
 
-@contextmanager
-def _executor(workers: Workers) -> Iterator[Executor]:
-    if workers.scheduler is None:
-        threads = ThreadPoolExecutor(workers.jobs)
-        try:
-            yield threads
-        finally:
-            threads.shutdown(wait=False, cancel_futures=True)
-            for child in list(_children):
+def stop_batch(batch: str) -> None:
+    """Kill the children that this process started for a batch, and start no more of them."""
+    with _starting:
+        _stopped_batches.add(batch)
+        for child, own in list(_batch_of_child.items()):
+            if own == batch:
                 child.kill()
-        return
+
+
+def _run_here(jobs: Mapping[str, _Job], batch: str, processes: int) -> _Endings:
+    threads = ThreadPoolExecutor(processes)
+    try:
+        keys = {threads.submit(run_isolated, *job): key for key, job in jobs.items()}
+        yield from _collect(as_completed(keys), keys)
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        stop_batch(batch)
+
+
+def _run_on_cluster(jobs: Mapping[str, _Job], batch: str, scheduler: str) -> _Endings:
     if not find_spec("distributed"):
         raise SolverError("unavailable", f"--scheduler needs Dask: {extra('cluster')}")
-    from distributed import Client
+    import distributed
 
     try:
-        client = Client(workers.scheduler, timeout=10, set_as_default=False)
+        client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {workers.scheduler}: {error}") from None
+        raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
     with client:
         if not client.nthreads():
-            print(f"waiting for a worker to join {workers.scheduler}", file=sys.stderr)
-        yield client.get_executor(pure=False)
+            say(f"waiting for a worker to join {scheduler}")
+        try:
+            keys = {client.submit(run_isolated, *job, pure=False): key for key, job in jobs.items()}
+            yield from _collect(distributed.as_completed(keys, loop=client.loop), keys)
+        finally:
+            # Dask forgets a client's tasks when it leaves, but cannot stop those that have begun.
+            with suppress(OSError, RuntimeError):
+                client.run(stop_batch, batch, on_error="ignore")
+
+
+def _collect(finished: Iterable[Any], keys: Mapping[Any, str]) -> Iterator[tuple[str, _Ending]]:
+    """Yield the key and the ending of each finished future."""
+    for future in finished:
+        try:
+            ending = future.result()
+        except Exception as error:  # the cluster lost the task
+            ending = Failure("error", f"{type(error).__name__}: {error}"), ""
+        yield keys[future], ending

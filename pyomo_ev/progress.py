@@ -1,0 +1,25 @@
+"""Show on standard error how far a long stage has come."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from tqdm import tqdm
+
+
+@contextmanager
+def progress(title: str, total: int, unit: str) -> Iterator[Callable[..., object]]:
+    """Yield a function to call after each of `total` units of work, or with a number of them.
+
+    A terminal shows a bar. A log or a pipe gets one line, when the stage begins.
+    """
+    terminal = sys.stderr.isatty()
+    if total and not terminal:
+        print(f"{title}: {total:,} {unit}{'' if total == 1 else 's'}", file=sys.stderr, flush=True)
+    with tqdm(desc=title, total=total, unit=unit, leave=False, disable=not terminal) as bar:
+        yield bar.update
+
+
+def say(text: str) -> None:
+    """Print a line on standard error, above the bar if one is showing."""
+    tqdm.write(text, file=sys.stderr)
