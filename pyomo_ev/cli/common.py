@@ -12,6 +12,7 @@ from pyomo_ev.errors import InputError
 
 if TYPE_CHECKING:
     from pyomo_ev import Instance
+    from pyomo_ev.planning.formulation import Formulation
 
 Commands = Any  # argparse keeps the class of `add_subparsers` private
 
@@ -89,30 +90,20 @@ def assignment(text: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
+def add_assignments(parser: argparse.ArgumentParser, flag: str, help: str) -> None:
+    add = parser.add_argument
+    add(flag, action="append", default=[], type=assignment, metavar="NAME=VALUE", help=help)
+
+
 def add_overrides(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        type=assignment,
-        metavar="NAME=VALUE",
-        help="give a parameter this value, in all its entries; `none` restores its default",
-    )
+    help = "give a parameter this value, in all its entries; `none` restores its default"
+    add_assignments(parser, "--set", help)
 
 
 def add_instance_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "files",
-        nargs="+",
-        metavar="FILE",
-        help=".dat files that make one instance, or a bundled name",
-    )
-    parser.add_argument(
-        "-f",
-        "--formulation",
-        default="conic",
-        help="nominal, slack, conic (default), sdp or a .py file",
-    )
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help=".dat files that make one instance, or a name")
+    add("-f", "--formulation", help="a bundled name or a .py file; default: conic")
     add_overrides(parser)
 
 
@@ -125,18 +116,26 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
 
 
 def read_instance(
-    files: Sequence[str], formulations: Sequence[str], assignments: Sequence[tuple[str, str]]
+    files: Sequence[str], formulations: Sequence[str | None], assignments: Sequence[tuple[str, str]]
 ) -> "Instance":
     """The files' instance, with what the formulations declare and what --set changes."""
     from pyomo_ev.instance.reader import Declarations, read
     from pyomo_ev.planning.formulation import load
 
-    declared = [load(name).declarations for name in formulations]
+    declared = [load(name).declarations for name in formulations if name]
     own = Declarations(
         ChainMap(*(dict(d.sets) for d in declared)),
         ChainMap(*(dict(d.parameters) for d in declared)),
     )
     return read(*files, own=own, overrides=overrides(assignments))
+
+
+def chosen_formulation(arguments: argparse.Namespace, instance: "Instance") -> "Formulation":
+    """Return the formulation that -f names, or else the instance's default."""
+    from pyomo_ev.planning.formulation import load
+    from pyomo_ev.programs.catalogue import default_formulation
+
+    return load(arguments.formulation or default_formulation(instance))
 
 
 def overrides(assignments: Sequence[tuple[str, str]]) -> dict[str, Any]:

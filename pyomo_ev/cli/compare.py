@@ -21,21 +21,14 @@ from pyomo_ev.reporting.text import count, number, scientific, table
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "compare", compare)
-    parser.add_argument("files", nargs="+", metavar="FILE", help="each is an instance of its own")
-    parser.add_argument(
-        "-f", "--formulation", action="append", default=[], help="default: the four bundled ones"
-    )
-    parser.add_argument(
-        "-s", "--solver", action="append", default=[], help="default: ours that can run here"
-    )
-    parser.add_argument(
-        "--time-limit", type=positive, default=120, metavar="S", help="for each solve; default: 120"
-    )
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help="each is an instance of its own")
+    add("-f", "--formulation", action="append", default=[], help="default: the bundled ones")
+    add("-s", "--solver", action="append", default=[], help="default: ours that can run here")
+    add("--time-limit", type=positive, default=120, metavar="S", help="for a solve; default: 120")
     add_overrides(parser)
     add_workers(parser)
-    parser.add_argument(
-        "--out", metavar="DIR", help="write CSV and a page here; run again to resume"
-    )
+    add("--out", metavar="DIR", help="write CSV and a page here; run again to resume")
 
 
 def compare(arguments: Namespace) -> Report:
@@ -55,22 +48,16 @@ def compare(arguments: Namespace) -> Report:
         raise InputError(*dict.fromkeys(faults))
     folder = Path(arguments.out) if arguments.out else None
     workers = Workers(arguments.jobs, arguments.scheduler)
-    found = study.compare(
-        instances,
-        arguments.formulation,
-        arguments.solver,
-        arguments.time_limit,
-        workers,
-        folder and folder / "journal",
-    )
+    choices = arguments.formulation, arguments.solver, arguments.time_limit
+    found = study.compare(instances, *choices, workers, folder and folder / "journal")
     statuses = {run["status"] for run in found.runs}
     status, exit = "ok", Exit.DONE
     if found.disagreements:
         status, exit = "disagreement", Exit.DISAGREEMENT
+    elif "optimal" not in statuses and "infeasible" in statuses:
+        status, exit = "infeasible", Exit.INFEASIBLE
     elif "optimal" not in statuses:
-        status, exit = (
-            ("infeasible", Exit.INFEASIBLE) if "infeasible" in statuses else ("error", Exit.SOLVER)
-        )
+        status, exit = "error", Exit.SOLVER
     failed = [run for run in found.runs if run["status"] not in ("optimal", "infeasible")]
     warnings = found.warnings + [
         "{instance}: {formulation} on {solver}: {message}".format(**run) for run in failed

@@ -3,7 +3,14 @@
 from argparse import Namespace
 from pathlib import Path
 
-from pyomo_ev.cli.common import Commands, Report, add_command, add_instance_arguments, read_instance
+from pyomo_ev.cli.common import (
+    Commands,
+    Report,
+    add_command,
+    add_instance_arguments,
+    chosen_formulation,
+    read_instance,
+)
 
 
 def register(commands: Commands) -> None:
@@ -17,9 +24,8 @@ def register(commands: Commands) -> None:
 def export(arguments: Namespace) -> Report:
     """Write the model as a file for other solvers."""
     from pyomo_ev.planning import export
-    from pyomo_ev.planning.formulation import load
 
     instance = read_instance(arguments.files, [arguments.formulation], arguments.set)
-    export.export(instance, load(arguments.formulation), Path(arguments.out))
+    export.export(instance, chosen_formulation(arguments, instance), Path(arguments.out))
     document = {"status": "ok", "file": arguments.out, "warnings": instance.warnings}
     return Report(document, f"Wrote {arguments.out}.", warnings=instance.warnings)

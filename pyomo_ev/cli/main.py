@@ -6,38 +6,14 @@ import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
+from importlib import import_module
 
-from pyomo_ev.cli import (
-    check,
-    compare,
-    demo,
-    export,
-    fit,
-    generate,
-    instance,
-    simulate,
-    solve,
-    solvers,
-    validate,
-)
 from pyomo_ev.cli.common import CommandParser, Exit, Report
 from pyomo_ev.errors import InputError, SolverError
 from pyomo_ev.files import json_text
 from pyomo_ev.version import __version__
 
-_COMMANDS = (
-    demo,
-    solve,
-    export,
-    solvers,
-    validate,
-    compare,
-    check,
-    generate,
-    fit,
-    instance,
-    simulate,
-)
+_COMMANDS = "demo solve export solvers validate compare check generate fit instance simulate"
 
 
 def build_parser() -> CommandParser:
@@ -48,8 +24,8 @@ def build_parser() -> CommandParser:
     )
     parser.add_argument("--version", action="version", version=f"pyomo-ev {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for module in _COMMANDS:
-        module.register(commands)
+    for name in _COMMANDS.split():
+        import_module(f"pyomo_ev.cli.{name}").register(commands)
     return parser
 
 

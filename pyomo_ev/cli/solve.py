@@ -4,14 +4,14 @@ from argparse import Namespace
 from dataclasses import replace
 from time import perf_counter
 
-import pyomo_ev
 from pyomo_ev.cli.common import (
     Commands,
     Exit,
     Report,
+    add_assignments,
     add_command,
     add_instance_arguments,
-    assignment,
+    chosen_formulation,
     positive,
     read_instance,
 )
@@ -20,24 +20,19 @@ from pyomo_ev.cli.common import (
 def register(commands: Commands) -> None:
     parser = add_command(commands, "solve", solve)
     add_instance_arguments(parser)
-    parser.add_argument("-s", "--solver", help="default: one that suits the formulation")
-    parser.add_argument("--time-limit", type=positive, metavar="S", help="seconds for the solver")
-    parser.add_argument(
-        "--option",
-        action="append",
-        default=[],
-        type=assignment,
-        metavar="NAME=VALUE",
-        help="pass an option to the solver",
-    )
-    parser.add_argument("--log", action="store_true", help="show the solver's own output")
-    parser.add_argument("--all", action="store_true", help="list every region")
-    parser.add_argument("--out", metavar="DIR", help="write plan.json and CSV files here")
+    add = parser.add_argument
+    add("-s", "--solver", help="default: one that suits the formulation")
+    add("--time-limit", type=positive, metavar="S", help="seconds for the solver")
+    add_assignments(parser, "--option", "pass an option to the solver")
+    add("--log", action="store_true", help="show the solver's own output")
+    add("--all", action="store_true", help="list every region")
+    add("--out", metavar="DIR", help="write plan.json and CSV files here")
 
 
 def solve(arguments: Namespace) -> Report:
     """Say which cars to send where."""
     from pyomo_ev import Planner
+    from pyomo_ev.reporting.plan_text import describe_plan
     from pyomo_ev.solvers.adapter import option_value
 
     planner = Planner(
@@ -52,17 +47,10 @@ def solve(arguments: Namespace) -> Report:
     read = perf_counter() - start
     plan = planner.solve(instance)
     plan = replace(plan, seconds=plan.seconds | {"read": read, "total": perf_counter() - start})
+    text = describe_plan(plan, chosen_formulation(arguments, instance).program, arguments.all)
     # A solver that gave no answer should not cost the user an earlier one.
-    if not arguments.out or (plan.objective is None and plan.status != "infeasible"):
-        return _report(plan, arguments.all)
-    plan.save(arguments.out, inputs=instance.origin.files)
-    report = _report(plan, arguments.all)
-    return replace(report, text=f"{report.text}\nWrote plan.json and CSV files to {arguments.out}.")
-
-
-def _report(plan: "pyomo_ev.Plan", everything: bool = False) -> Report:
-    from pyomo_ev.reporting.plan_text import describe_plan
-
+    if arguments.out and (plan.objective is not None or plan.status == "infeasible"):
+        plan.save(arguments.out, inputs=instance.origin.files)
+        text += f"\nWrote plan.json and CSV files to {arguments.out}."
     exit = {"optimal": Exit.DONE, "infeasible": Exit.INFEASIBLE}.get(plan.status, Exit.SOLVER)
-    errors = [] if plan.diagnosis else plan.errors
-    return Report(plan.to_dict(), describe_plan(plan, everything), exit, plan.warnings, errors)
+    return Report(plan.to_dict(), text, exit, plan.warnings, [] if plan.diagnosis else plan.errors)

@@ -13,8 +13,9 @@ def register(commands: Commands) -> None:
 
 def solvers(arguments: Namespace) -> Report:
     """Show which solvers can run here, and what each can solve."""
-    from pyomo_ev.planning.formulation import BUNDLED, load
+    from pyomo_ev.planning.formulation import load
     from pyomo_ev.planning.suitability import fits
+    from pyomo_ev.programs.catalogue import BUNDLED
     from pyomo_ev.solvers.registry import ADAPTERS
     from pyomo_ev.solvers.stock import COMMON, Stock
 

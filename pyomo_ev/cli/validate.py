@@ -18,25 +18,16 @@ from pyomo_ev.reporting.text import table
 
 def register(commands: Commands) -> None:
     parser = add_command(commands, "validate", validate)
-    parser.add_argument(
-        "files", nargs="+", metavar="FILE", help=".dat files that make one instance"
-    )
-    parser.add_argument(
-        "-f",
-        "--formulation",
-        action="append",
-        default=[],
-        help="a .py file to test beside the bundled ones",
-    )
-    parser.add_argument(
-        "--time-limit", type=positive, default=120, metavar="S", help="for each solve; default: 120"
-    )
+    add = parser.add_argument
+    add("files", nargs="+", metavar="FILE", help=".dat files that make one instance")
+    add("-f", "--formulation", action="append", default=[], help="a .py file to test as well")
+    add("--time-limit", type=positive, default=120, metavar="S", help="for a solve; default: 120")
     add_overrides(parser)
 
 
 def validate(arguments: Namespace) -> Report:
-    """Check that the robust formulations agree on an instance."""
-    from pyomo_ev.reporting.plan_text import describe_plan
+    """Check that a program's formulations agree on an instance."""
+    from pyomo_ev.reporting.plan_text import describe_diagnosis
     from pyomo_ev.studies import validate as study
 
     instance = read_instance(arguments.files, arguments.formulation, arguments.set)
@@ -54,7 +45,11 @@ def validate(arguments: Namespace) -> Report:
     if totals["failed"]:
         status, exit = "failed", Exit.DISAGREEMENT
     elif infeasible:
-        status, exit, text = "infeasible", Exit.INFEASIBLE, f"{text}\n\n{describe_plan(infeasible)}"
+        status, exit, text = (
+            "infeasible",
+            Exit.INFEASIBLE,
+            f"{text}\n\n{describe_diagnosis(infeasible)}",
+        )
     elif not totals["passed"]:
         status, exit = "skipped", Exit.SOLVER
     document = {"status": status, "checks": [*map(asdict, checks)], "warnings": instance.warnings}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pyomo.core import Constraint, NonNegativeReals, Set, Var
 
 from pyomo_ev.components.data import Expression, Label, Model, by_index, weighted_sum
+from pyomo_ev.components.declarations import declare_needs
 from pyomo_ev.components.renewal import Action, Cost
 from pyomo_ev.components.units import cars, measure_in
 
@@ -22,6 +23,7 @@ def keep_ratio_in_band(model: Model) -> None:
 
 def keep_ratio_in_band_with_squared_slacks(model: Model) -> None:
     """r_low + idle − l S − D² = 0 and r_high − short − h S + U² = 0  (9)"""
+    declare_needs(model, nonlinear=True)
     cases = model.CASES, model.STEPS, model.REGIONS
     # A square has no slope at 0, and a solver that starts there never leaves.
     model.low_slack = Var(*cases, within=NonNegativeReals, initialize=_usual_slack, doc="D")

@@ -4,10 +4,11 @@ import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Set, Var
 
 from pyomo_ev.components.data import Expression, Label, Model, regions_at, weighted_sum
-from pyomo_ev.components.outlook import margin
+from pyomo_ev.components.declarations import declare_needs
+from pyomo_ev.components.outlook import priced_cells
 from pyomo_ev.components.renewal import Action, Cost
 from pyomo_ev.components.units import cars, measure_in, usual_arrivals, usual_scarcity
-from pyomo_ev.solvers.cones import power_cone
+from pyomo_ev.solvers.cones import Kind, power_cone
 
 
 def count_queues(model: Model) -> None:
@@ -52,6 +53,7 @@ def bound_scarcity(model: Model) -> None:
 
     A Z that costs nothing would be unbounded above, so only PRICED cells have one.
     """
+    declare_needs(model, Kind.POWER)
     model.attach_usual_arrivals = Action(_attach_usual_arrivals)
     model.PRICED = Set(dimen=2, initialize=_priced_cells)
     model.scarcity = Var(model.PRICED, within=NonNegativeReals, initialize=_first_guess, doc="Z")
@@ -64,9 +66,7 @@ def _attach_usual_arrivals(m: Model) -> None:
 
 
 def _priced_cells(m: Model) -> list[tuple[int, Label]]:
-    data = m.instance
-    highest = m.outlook.mean_supply + (margin(data, "supply") if m.program == "robust" else 0)
-    steps, regions = np.nonzero(data.theta * highest * data.ports)
+    steps, regions = np.nonzero(priced_cells(m.instance, m.outlook))
     return list(zip((steps + 1).tolist(), regions_at(m, regions), strict=True))
 
 

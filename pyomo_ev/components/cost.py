@@ -2,11 +2,13 @@
 
 from pyomo.core import Objective
 
-from pyomo_ev.components.data import Model
+from pyomo_ev.components.data import Expression, Model
 
 
 def minimise_total_cost(model: Model) -> None:
-    """Driving (3), plus station utilisation (6), plus the band's penalty, plus queues."""
-    model.total_cost = Objective(
-        rule=lambda m: m.distance_cost + m.utilisation_cost + m.band_cost + m.queue_cost
-    )
+    """Minimise the sum of the program's terms: driving (3), station utilisation (6), and so on."""
+    model.total_cost = Objective(rule=_total_cost)
+
+
+def _total_cost(m: Model) -> Expression:
+    return sum(getattr(m, f"{term}_cost") for term in m.terms)

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import product
 from typing import Any
 
+import numpy as np
 import pyomo.dataportal.plugins.datacommands  # noqa: F401  registers `.dat` without pyomo.environ
 from pyomo.core import Any as Anything
 from pyomo.core import BuildAction, Param, RangeSet, Set
@@ -79,6 +80,11 @@ def regions_at(m: Model, positions: Array) -> list[Label]:
 def by_index(array: Array, *sets: Any) -> dict[Any, float]:
     """An array's entries under the model's indices, for rules that would find a Param too slow."""
     return dict(zip(product(*sets), array.ravel().tolist(), strict=True))
+
+
+def values_of(variable: Any) -> Array:
+    """Return an indexed variable's values in order, with 0 for those that were never used."""
+    return np.array([number or 0.0 for number in variable.extract_values().values()], float)
 
 
 def weighted_sum(weights: Sequence[float], variables: Iterable[Any]) -> Expression:

@@ -14,6 +14,14 @@ from pyomo_ev.instance.schema import TRANSITION_GROUPS
 
 def conserve_fleet(model: Model) -> None:
     """The flows x and y, the fleet's dynamics (7) and (10), and the cost of driving (3)."""
+    move_cars(model)
+    for rule in (advance_vacant_cars, advance_occupied_cars, advance_low_battery_cars):
+        cells = model.EARLIER_STEPS, model.REGIONS
+        model.add_component(rule.__name__, Constraint(*cells, rule=rule))
+
+
+def move_cars(model: Model) -> None:
+    """The flows x and y within each step, and the cost of driving (3)."""
     model.attach_networks = BuildAction(rule=_attach_networks)
     model.attach_transitions = Action(_attach_transitions)
     model.VACANT_ARCS = Set(dimen=2, initialize=lambda m: m.vacant_network.arcs)
@@ -21,7 +29,7 @@ def conserve_fleet(model: Model) -> None:
     model.STATIONS = Set(dimen=1, initialize=lambda m: _regions_where(m, m.instance.ports > 0))
     model.STRANDED = Set(dimen=1, initialize=lambda m: _regions_where(m, m.instance.stranded))
     model.EARLIER_STEPS = Set(dimen=1, initialize=lambda m: list(m.STEPS)[:-1])
-    cells, earlier_cells = (model.STEPS, model.REGIONS), (model.EARLIER_STEPS, model.REGIONS)
+    cells = model.STEPS, model.REGIONS
 
     model.vacant_flow = Var(model.STEPS, model.VACANT_ARCS, within=NonNegativeReals, doc="x")
     model.charging_flow = Var(model.STEPS, model.CHARGING_ARCS, within=NonNegativeReals, doc="y")
@@ -41,8 +49,6 @@ def conserve_fleet(model: Model) -> None:
     for rule in (count_available_cars, move_each_car_once, send_low_battery_cars):
         model.add_component(rule.__name__, Constraint(*cells, rule=rule))
     model.count_arrivals = Constraint(model.STEPS, model.STATIONS, rule=count_arrivals)
-    for rule in (advance_vacant_cars, advance_occupied_cars, advance_low_battery_cars):
-        model.add_component(rule.__name__, Constraint(*earlier_cells, rule=rule))
     model.vacant_distance = NamedExpression(rule=lambda m: m.vacant_network.driven(m.vacant_flow))
     model.charging_distance = NamedExpression(
         rule=lambda m: m.charging_network.driven(m.charging_flow)

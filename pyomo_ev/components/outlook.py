@@ -8,8 +8,11 @@ from pyomo.core import Set
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Model, by_index
+from pyomo_ev.components.declarations import declare_program
 from pyomo_ev.components.renewal import Action
 from pyomo_ev.instance import Instance
+
+BAND_TERMS = "distance", "utilisation", "band", "queue"
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,7 @@ class Outlook:
     demand_high: Array
     planned_supply: Array
     mean_supply: Array
+    supply_margin: Array
 
 
 def plan_for_scenarios(model: Model) -> None:
@@ -28,19 +32,8 @@ def plan_for_scenarios(model: Model) -> None:
 
     A hard band holds for the mean demand; a penalised one is priced in each scenario.
     """
-
-    def outlook(data: Instance) -> Outlook:
-        if not data.SCENARIOS:
-            return Outlook(
-                np.ones(1), data.demand[None], data.demand[None], data.supply, data.supply
-            )
-        weight, demand = data.probability, data.scenario_demand
-        supply = np.tensordot(weight, data.scenario_supply, 1)
-        if data.band_penalty is None:
-            weight, demand = np.ones(1), np.tensordot(weight, demand, 1)[None]
-        return Outlook(weight, demand, demand, supply, supply)
-
-    _declare(model, "nominal", outlook)
+    declare_program(model, "nominal", BAND_TERMS)
+    plan_for(model, scenario_outlook)
 
 
 def plan_for_worst_means(model: Model) -> None:
@@ -48,15 +41,31 @@ def plan_for_worst_means(model: Model) -> None:
 
     r_low is r_high as in the paper, or max(0, r̂ − ρσ) in a two-sided band.
     """
+    declare_program(model, "robust", BAND_TERMS)
+    plan_for(model, worst_outlook)
 
-    def outlook(data: Instance) -> Outlook:
-        high = data.demand + margin(data, "demand")
-        low = np.maximum(0, data.demand - margin(data, "demand"))
-        low = low if data.lower_band == "two_sided" else high
-        supply = np.maximum(0, data.supply - margin(data, "supply"))
-        return Outlook(np.ones(1), low[None], high[None], supply, data.supply)
 
-    _declare(model, "robust", outlook)
+def scenario_outlook(data: Instance) -> Outlook:
+    weight, demand, supply = np.ones(1), data.demand[None], data.supply
+    if data.SCENARIOS:
+        weight, demand = data.probability, data.scenario_demand
+        supply = np.tensordot(weight, data.scenario_supply, 1)
+    if data.band_penalty is None:
+        weight, demand = np.ones(1), np.tensordot(weight, demand, 1)[None]
+    return Outlook(weight, demand, demand, supply, supply, 0 * supply)
+
+
+def worst_outlook(data: Instance) -> Outlook:
+    demand_margin, supply_margin = margin(data, "demand"), margin(data, "supply")
+    high = data.demand + demand_margin
+    low = np.maximum(0, data.demand - demand_margin) if data.lower_band == "two_sided" else high
+    planned = np.maximum(0, data.supply - supply_margin)
+    return Outlook(np.ones(1), low[None], high[None], planned, data.supply, supply_margin)
+
+
+def priced_cells(data: Instance, outlook: Outlook) -> Array:
+    """Return a mask of the cells whose Z costs something."""
+    return np.asarray(data.theta * (outlook.mean_supply + outlook.supply_margin) * data.ports > 0)
 
 
 def margin(data: Instance, subject: str) -> Array:
@@ -66,7 +75,7 @@ def margin(data: Instance, subject: str) -> Array:
     return data.radius(subject) * np.sqrt(variance).reshape(data.demand.shape)
 
 
-def _declare(model: Model, program: str, outlook: Callable[[Instance], Outlook]) -> None:
+def plan_for(model: Model, outlook: Callable[[Instance], Outlook]) -> None:
     def attach(m: Model) -> None:
         m.outlook = seen = outlook(m.instance)
         cells, cases = (m.STEPS, m.REGIONS), range(1, len(seen.case_weight) + 1)
@@ -76,6 +85,6 @@ def _declare(model: Model, program: str, outlook: Callable[[Instance], Outlook])
         m.planned_supply = by_index(seen.planned_supply, *cells)  # c_plan
         m.mean_supply = by_index(seen.mean_supply, *cells)  # ĉ, or c̄
 
-    model.program = program
+    model.foresee = outlook
     model.attach_outlook = Action(attach)
     model.CASES = Set(dimen=1, initialize=lambda m: list(m.case_weight))

@@ -8,9 +8,12 @@ from pyomo.core import Constraint, Set, Var, sqrt
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Expression, Model, weighted_sum
+from pyomo_ev.components.declarations import declare_needs
+from pyomo_ev.components.outlook import priced_cells, worst_outlook
 from pyomo_ev.components.renewal import Cost
 from pyomo_ev.components.units import measure_in, usual_scarcity
-from pyomo_ev.solvers.cones import second_order_cone, semidefinite_cone
+from pyomo_ev.instance import Instance
+from pyomo_ev.solvers.cones import Kind, second_order_cone, semidefinite_cone
 
 
 def price_utilisation_at_mean(model: Model) -> None:
@@ -25,6 +28,7 @@ def price_utilisation_with_cone(model: Model) -> None:
         rows = root_times(m, m.scarcity)
         return second_order_cone(m.spread, rows) if rows else m.spread == 0
 
+    declare_needs(model, Kind.SECOND_ORDER)
     model.spread = Var(initialize=1, doc="‖R Z‖")
     measure_in(model, _usual_spread, "spread")
     model.bound_spread = Constraint(rule=bound_spread)
@@ -40,11 +44,13 @@ def price_utilisation_with_root(model: Model) -> None:
         variance = sum(row**2 for row in root_times(m, m.scarcity))
         return _at_mean(m) + m.instance.theta * m.instance.radius("supply") * sqrt(variance)
 
+    declare_needs(model, nonlinear=True)
     model.utilisation_cost = Cost(cost)
 
 
 def price_utilisation_with_moment_dual(model: Model) -> None:
     """Theorem 1: θ ĉᵀZ + v + γ₂ Σ•Q + √γ₁ ‖R u‖, with [[v, (u − θZ)ᵀ/2], [(u − θZ)/2, Q]] ⪰ 0."""
+    declare_needs(model, Kind.SECOND_ORDER, Kind.SEMIDEFINITE, semidefinite_order=_block_order)
     model.PAIRS = Set(
         dimen=2, initialize=lambda m: _triangle(len(m.PRICED) * bool(root_times(m, m.scarcity)))
     )
@@ -58,6 +64,10 @@ def price_utilisation_with_moment_dual(model: Model) -> None:
     model.bound_dual_spread = Constraint(rule=_bound_dual_spread)
     model.majorise_cost = Constraint(rule=_majorise_cost)
     model.utilisation_cost = Cost(_moment_dual_cost)
+
+
+def _block_order(data: Instance) -> int:
+    return 1 + int(priced_cells(data, worst_outlook(data)).sum()) if data.radius("supply") else 0
 
 
 def _bound_dual_spread(m: Model) -> Expression:

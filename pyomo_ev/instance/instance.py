@@ -120,6 +120,13 @@ class Instance:
     def __repr__(self) -> str:
         return f"<Instance: {len(self.REGIONS)} regions, {self.horizon} steps>"
 
+    def gives(self, name: str) -> bool:
+        """Return whether the instance has a value of its own for a parameter."""
+        value = self._values[name]
+        if isinstance(value, Table):
+            return bool(value.cells.size)
+        return value not in (None, PARAMETERS[name].default)
+
     def table(self, name: str) -> Table:
         """The entries given for an indexed parameter; of a covariance, the upper triangle."""
         table: Table = self._values[name]
@@ -144,6 +151,8 @@ class Instance:
         """A SHA-256 of the data, however its file was laid out."""
         digest = hashlib.sha256()
         for name, value in self._values.items():
+            if name in PARAMETERS and PARAMETERS[name].since > 1 and not self.gives(name):
+                continue  # so that a newer format leaves older instances their fingerprints
             if isinstance(value, Table) and PARAMETERS[name].sparse:
                 digest.update(name.encode() + value.cells.astype("<i8").tobytes())
                 digest.update(value.values.astype("<f8").tobytes())

@@ -48,6 +48,7 @@ class Parameter:
     whole: bool = False
     choices: tuple[str, ...] = ()
     sparse: bool = False  # never held as a dense array, unless a user asks for one
+    since: int = 1  # the version of the format that brought it
 
     @property
     def may_be_infinite(self) -> bool:

@@ -3,37 +3,35 @@
 from collections.abc import Hashable
 
 from pyomo_ev.components.data import Model
+from pyomo_ev.components.outlook import Outlook, priced_cells
 from pyomo_ev.components.renewal import renew
 from pyomo_ev.instance import Instance
 from pyomo_ev.planning.formulation import Formulation
-from pyomo_ev.planning.verifier import Expectations
-
-# Nothing is known of a user's rules, and `slack` and `sdp` spend their time in the solver.
-_RENEWABLE = ("nominal", "conic")
 
 
 class Builder:
     """Each model is good until the next is asked for, and is just what a fresh build would give."""
 
-    def __init__(self, formulation: Formulation) -> None:
-        self._formulation = formulation
+    def __init__(self) -> None:
         self._outline: Hashable = None
         self._model: Model = None
 
-    def __call__(self, data: Instance) -> Model:
-        if self._formulation.name not in _RENEWABLE:
-            return self._formulation.build(data)
-        outline = _outline(data, self._formulation.is_robust)
+    def __call__(self, formulation: Formulation, data: Instance) -> Model:
+        # Nothing is known of a user's rules, and the harder forms spend their time in the solver.
+        needs = formulation.needs
+        if not formulation.is_bundled or needs.nonlinear or needs.semidefinite_order:
+            return formulation.build(data)
+        outline = formulation.name, _outline(data, formulation.model.foresee(data))
         if outline == self._outline:
             renew(self._model, data)
         else:
-            self._model, self._outline = self._formulation.build(data), outline
+            self._model, self._outline = formulation.build(data), outline
         return self._model
 
 
-def _outline(data: Instance, robust: bool) -> Hashable:
+def _outline(data: Instance, outlook: Outlook) -> Hashable:
     """The map, and all else that decides the variables, their bounds and the constraints."""
-    priced = Expectations(data, robust).is_priced()
+    priced = priced_cells(data, outlook)
     arrays = *data.vacant_arcs, *data.charging_arcs, data.ports > 0, data.stranded, priced
     return (
         (data.REGIONS, data.horizon, len(data.SCENARIOS), data.dynamics),

@@ -6,7 +6,6 @@ and the choice is priced with the step's own costs. A network's vertices are who
 linear program does it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import highspy
@@ -14,8 +13,9 @@ import numpy as np
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.instance import Instance
-from pyomo_ev.planning.decision import Decision, Flows
-from pyomo_ev.planning.verifier import Audit, Expectations, arc_lengths, scarcity_bound
+from pyomo_ev.programs.decision import Decision, Flows
+from pyomo_ev.programs.program import CarCosts, Program
+from pyomo_ev.programs.verifier import Audit, arc_lengths, scarcity_bound
 
 _WHOLE = 1e-6  # a count this near a whole number is that number
 
@@ -30,21 +30,17 @@ class Dispatch:
     arrivals: Array
     extra_cost: dict[str, float]
     largest_shift: float  # in any region's available cars or arrivals
-    cars_outside_band: float  # in a hard band, the most by which any region now misses it
 
 
-def round_first_step(data: Instance, decision: Decision, audit: Audit, robust: bool) -> Dispatch:
-    expected, regions = Expectations(data, robust), np.arange(len(data.REGIONS))
+def round_first_step(
+    data: Instance, program: Program, decision: Decision, audit: Audit
+) -> Dispatch:
+    """Choose whole cars for step 1, at the program's own costs."""
+    regions, region_costs = np.arange(len(data.REGIONS)), program.cost_of_available(data, audit)
     shape = (1, len(regions))
     # A fleet state may hold parts of cars, as an average does. They stay where they are.
     parts = (data.vacant - _whole_cars(data.vacant)).round(6)
     x, y = (flows.where(flows.step == 0) for flows in (decision.vacant, decision.low_battery))
-
-    def outside_band(available: Array) -> Array:
-        idle, short = expected.outside_band(available)
-        if data.band_penalty is None:
-            idle, short = idle / np.where(idle > 0, data.ratio_low, 1), short / data.ratio_high
-        return np.asarray(idle[0] + short[0])
 
     def station_costs(arrivals: Array) -> dict[str, Array]:
         price = data.theta * audit.worst_supply[0].clip(0)
@@ -53,8 +49,6 @@ def round_first_step(data: Instance, decision: Decision, audit: Audit, robust: b
         waiting = (data.at_station + arrivals - data.ports).clip(0) * (data.ports > 0)
         return {"utilisation": price * scarcity, "queue": data.queue_penalty * waiting}
 
-    # Nothing prices a hard band, so leaving it is made dearer than any drive.
-    band_price = data.band_penalty or 100 * (1 + data.vacant_arcs.length.max(initial=0))
     staying = (data.vacant - x.leaving(shape)[0]).clip(0)
     x_arcs = _joined(x, Flows(0 * regions, regions, regions, staying))
     x_whole = _round(
@@ -62,7 +56,7 @@ def round_first_step(data: Instance, decision: Decision, audit: Audit, robust: b
         np.where(x_arcs.origin == x_arcs.destination, 0, arc_lengths(data, x_arcs)),
         _whole_cars(data.vacant),
         audit.available[0] - parts,
-        lambda cars: band_price * outside_band(cars + parts),
+        lambda cars: region_costs(cars + parts),
     )
     available = x_whole.entering(shape)[0] + parts
     x_whole = x_whole.where(x_whole.origin != x_whole.destination)
@@ -73,17 +67,14 @@ def round_first_step(data: Instance, decision: Decision, audit: Audit, robust: b
         data.beta * arc_lengths(data, y_arcs),
         _whole_cars(data.low_battery) * ~data.stranded,
         y.entering(shape)[0],
-        lambda cars: np.sum(list(station_costs(cars).values()), axis=0),
+        station_costs,
     )
     arrivals = y_whole.entering(shape)[0]
 
     def costs(x: Flows, y: Flows, available: Array, arrivals: Array) -> dict[str, float]:
-        return {
-            "distance": arc_lengths(data, x) @ x.vehicles
-            + data.beta * arc_lengths(data, y) @ y.vehicles,
-            "band": (data.band_penalty or 0) * outside_band(available).sum(),
-            **{name: cost.sum() for name, cost in station_costs(arrivals).items()},
-        }
+        driven = arc_lengths(data, x) @ x.vehicles + data.beta * arc_lengths(data, y) @ y.vehicles
+        by_region = region_costs(available) | station_costs(arrivals)
+        return {"distance": driven} | {name: cost.sum() for name, cost in by_region.items()}
 
     before = costs(x, y, audit.available[0], audit.arrivals[0])
     after = costs(x_whole, y_whole, available, arrivals)
@@ -93,9 +84,8 @@ def round_first_step(data: Instance, decision: Decision, audit: Audit, robust: b
         y_whole,
         available,
         arrivals,
-        {name: float(after[name] - before[name]) for name in audit.terms},
+        {name: float(after.get(name, 0) - before.get(name, 0)) for name in program.terms},
         float(shifts.max()),
-        0.0 if data.band_penalty else float(outside_band(available).max()),
     )
 
 
@@ -104,7 +94,7 @@ def _whole_cars(cars: Array) -> Array:
 
 
 def _nearest_stations(data: Instance) -> Flows:
-    """An empty flow to each region's nearest station, so that every car has somewhere to go."""
+    """Return an empty flow to each region's nearest station, so that every car has an arc."""
     own = np.flatnonzero((data.ports > 0) & (data.stay_distance < data.max_low_distance))
     origin, destination, length = (
         np.append(column, stay)
@@ -123,10 +113,8 @@ def _joined(first: Flows, second: Flows) -> Flows:
     return Flows(0 * origin, origin, destination, np.bincount(arc.ravel(), vehicles).astype(float))
 
 
-def _round(
-    plan: Flows, cost: Array, supply: Array, target: Array, region_cost: Callable[[Array], Array]
-) -> Flows:
-    """Whole flows that send `supply`, near the plan on each arc and near `target` in each region.
+def _round(plan: Flows, cost: Array, supply: Array, target: Array, region_costs: CarCosts) -> Flows:
+    """Send `supply` in whole cars, near the plan on each arc and near `target` in each region.
 
     Each arc and each region is three parallel pieces: up to the floor, up to the ceiling, and
     beyond. The outer two are priced so that they are a last resort, which is needed only where
@@ -135,7 +123,10 @@ def _round(
     arcs, regions = len(cost), len(supply)
     planned = np.append(plan.vehicles, target).clip(0)
     floor, ceiling = _whole_cars(planned), np.ceil(planned - _WHOLE).clip(0)
-    price = np.append(cost, region_cost(ceiling[arcs:]) - region_cost(floor[arcs:]))
+    lower, upper = (
+        sum(region_costs(cars[arcs:]).values(), np.zeros(regions)) for cars in (floor, ceiling)
+    )
+    price = np.append(cost, upper - lower)
     price = price / (np.abs(price).max() or 1)
     # No cycle passes more than 4 × regions pieces, and a region counts for more than its arcs.
     last_resort = np.repeat([4.0 * regions, 40.0 * regions], [arcs, regions])

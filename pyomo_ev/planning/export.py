@@ -17,10 +17,11 @@ def export(data: Instance, formulation: Formulation, path: Path) -> None:
     protect_inputs([path], [*data.origin.files, formulation.path])
     if path.suffix not in (".cbf", ".nl"):
         raise InputError(Fault("must end in .cbf or .nl", file=str(path)))
-    if path.suffix == ".cbf" and formulation.needs_nonlinear_solver:
+    if path.suffix == ".cbf" and formulation.needs.nonlinear:
         raise InputError(
             Fault(f"{formulation.name} is not conic: export it as .nl", file=str(path))
         )
+    formulation.check(data)
     check_size(formulation, data)
     model = formulation.build(data)
     if path.suffix == ".cbf":

@@ -5,35 +5,29 @@ import runpy
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pyomo.core import AbstractModel, Param, Set
 
-from pyomo_ev.arrays import Array
 from pyomo_ev.components.data import Model, instance_data
+from pyomo_ev.components.declarations import Needs, needs_of
 from pyomo_ev.errors import Fault, InputError, suggestion
 from pyomo_ev.files import PathLike
 from pyomo_ev.instance import Instance, schema
-from pyomo_ev.instance.instance import Arcs, Extra
+from pyomo_ev.instance.instance import Extra
 from pyomo_ev.instance.labels import identity, stock_value
 from pyomo_ev.instance.reader import Declarations
-from pyomo_ev.planning.decision import Decision, Flows
-from pyomo_ev.planning.verifier import cars_per_region
+from pyomo_ev.programs.catalogue import BUNDLED, PROGRAMS
+from pyomo_ev.programs.program import Program
 
-BUNDLED = ("nominal", "slack", "conic", "sdp")
-TERMS = ("distance", "utilisation", "band", "queue")
-
-_NOISE = 1e-8  # of the fleet per region: an interior-point solver's way of writing no flow
 _REQUIRED = {
     "given_instance": "declare_data",
     "attach_outlook": "plan_for_worst_means or plan_for_scenarios",
     "vacant_flow": "conserve_fleet",
-    "band_high": "keep_ratio_in_band",
     "scarcity": "bound_scarcity",
     "total_cost": "minimise_total_cost",
 }
@@ -44,22 +38,15 @@ class Formulation:
     name: str
     path: Path
     model: Model
+    program: Program
 
     @property
     def is_bundled(self) -> bool:
         return self.name in BUNDLED
 
     @property
-    def is_robust(self) -> bool:
-        return bool(self.model.program == "robust")
-
-    @property
-    def needs_nonlinear_solver(self) -> bool:
-        return self.model.component("low_slack") is not None
-
-    @property
-    def is_semidefinite(self) -> bool:
-        return self.model.component("dual_matrix") is not None
+    def needs(self) -> Needs:
+        return needs_of(self.model)
 
     @property
     def declarations(self) -> Declarations:
@@ -79,8 +66,14 @@ class Formulation:
             {name: sum(map(_dimension, _axes(own))) for name, own in parameters.items()},
         )
 
+    def check(self, instance: Instance) -> None:
+        """Raise InputError if the instance lacks what the program reads."""
+        if faults := self.program.faults(instance):
+            files = ", ".join(instance.origin.files) or None
+            raise InputError(*(replace(fault, file=files) for fault in faults))
+
     def build(self, instance: Instance) -> Model:
-        """The concrete model of an instance."""
+        """Return the concrete model of an instance."""
         data = instance_data(instance)
         if self.is_bundled:
             return self.model.create_instance(data={None: data})
@@ -95,34 +88,13 @@ class Formulation:
 
 
 def load(name: PathLike) -> Formulation:
-    """A bundled formulation by name, or a user's by path."""
+    """Load a bundled formulation by name, or a user's by path."""
     if str(name) in BUNDLED:
         return _bundled(str(name))
     if not Path(name).is_file():
         known = f"it is neither a .py file nor one of {', '.join(BUNDLED)}"
         raise InputError(f"there is no formulation {name}: {known}{suggestion(str(name), BUNDLED)}")
     return _from_file(str(name), Path(name))
-
-
-def decision_of(model: Model) -> Decision:
-    """The x, y and Z that a solved model holds."""
-    data = model.instance
-    scarcity = np.full(data.supply.shape, np.nan)
-    for (k, j), variable in model.scarcity.items():
-        scarcity[k - 1, model.REGIONS.ord(j) - 1] = variable.value
-
-    def flows(variable: Any, arcs: Arcs) -> Flows:
-        values = values_of(variable).reshape(data.horizon, -1)
-        step, arc = np.nonzero(np.abs(values) > _NOISE * cars_per_region(data))
-        return Flows(step, arcs.origin[arc], arcs.destination[arc], values[step, arc])
-
-    vacant = flows(model.vacant_flow, data.vacant_arcs)
-    return Decision(vacant, flows(model.charging_flow, data.charging_arcs), scarcity)
-
-
-def values_of(variable: Any) -> Array:
-    """An indexed variable's values in the order of its index, with 0 for those never used."""
-    return np.array([number or 0.0 for number in variable.extract_values().values()], float)
 
 
 @cache
@@ -141,10 +113,18 @@ def _from_file(name: str, path: Path) -> Formulation:
         model = runpy.run_path(str(path)).get("model")
     if not isinstance(model, AbstractModel):
         raise InputError(Fault("must define `model`, a Pyomo AbstractModel", file=str(path)))
-    absent = [call for part, call in _REQUIRED.items() if model.component(part) is None]
-    if absent:
-        raise InputError(*(Fault(f"the model lacks {call}", file=str(path)) for call in absent))
-    return Formulation(name, path, model)
+    declared = getattr(model, "program", None)
+    program = PROGRAMS.get(declared) if isinstance(declared, str) else declared
+    required = _REQUIRED | dict(program.pieces if program else {})
+    absent = [call for part, call in required.items() if model.component(part) is None]
+    if absent or not program:
+        raise InputError(
+            *(
+                Fault(f"the model lacks {call}", file=str(path))
+                for call in absent or ["its program"]
+            )
+        )
+    return Formulation(name, path, model, program)
 
 
 @contextmanager

@@ -13,16 +13,20 @@ from pyomo_ev.files import PathLike, csv_text, json_text, read_json, write_files
 if TYPE_CHECKING:
     import pandas
 
-FORMAT, FORMAT_VERSION = "pyomo-ev plan", 1
+FORMAT, FORMAT_VERSION = "pyomo-ev plan", 2
 
-COLUMNS = {
-    "dispatch": ("kind", "origin", "destination", "vehicles"),
-    "flows": ("step", "kind", "origin", "destination", "vehicles"),
-    "regions": (
+FLOW_COLUMNS = {
+    "dispatch": ["kind", "origin", "destination", "vehicles"],
+    "flows": ["step", "kind", "origin", "destination", "vehicles"],
+}
+# Version 1 has just these tables. A plan that has them too is still written as version 1.
+COLUMNS = FLOW_COLUMNS | {
+    "regions": [
         *("step", "region", "vacant", "available", "occupied", "low_battery", "arrivals"),
         *("scarcity", "demand", "ratio", "ratio_low", "ratio_high", "band_price"),
-    ),
+    ],
 }
+_ADDED_LATER = "program", "columns"  # fields that a stored plan may lack
 
 Record = dict[str, Any]
 
@@ -50,6 +54,8 @@ class Plan:
     errors: list[str] = field(default_factory=list)
     provenance: Record = field(default_factory=dict)
     records: dict[str, list[Record]] = field(default_factory=dict)
+    program: str | None = None
+    columns: dict[str, list[str]] = field(default_factory=COLUMNS.copy)
 
     def __repr__(self) -> str:
         return f"<Plan: {self.status}, {self.formulation}, objective {self.objective}>"
@@ -57,58 +63,72 @@ class Plan:
     @property
     def dispatch(self) -> "pandas.DataFrame":
         """The whole vehicles to send now."""
-        return self._frame("dispatch")
+        return self.table("dispatch")
 
     @property
     def flows(self) -> "pandas.DataFrame":
         """The fractional flows of every step."""
-        return self._frame("flows")
+        return self.table("flows")
 
     @property
     def regions(self) -> "pandas.DataFrame":
-        """Each region's cars, ratio and shadow price at every step."""
-        return self._frame("regions")
+        """Each region's cars and prices at every step, in the program's columns."""
+        return self.table("regions")
 
     def to_dict(self) -> Record:
-        """The plan as `solve --json` prints it."""
+        """Return the plan as `solve --json` prints it."""
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "records"}
-        tables = {name: self.records.get(name, []) for name in COLUMNS}
-        return {"format": FORMAT, "format_version": FORMAT_VERSION, **plain, **tables}
+        plain["columns"] = columns = self._all_columns()
+        tables = {name: self.records.get(name, []) for name in columns}
+        version = 1 if columns == COLUMNS else FORMAT_VERSION
+        return {"format": FORMAT, "format_version": version, **plain, **tables}
 
     def save(self, folder: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         """Write plan.json, and a CSV file for each table. None may replace one of `inputs`."""
         document = self.to_dict()
-        contents = {f"{name}.csv": csv_text(document[name], COLUMNS[name]) for name in COLUMNS}
+        tables = document["columns"].items()
+        contents = {f"{name}.csv": csv_text(document[name], columns) for name, columns in tables}
         contents["plan.json"] = json_text(document)
         write_files({Path(folder, name): text for name, text in contents.items()}, inputs)
 
     @classmethod
     def load(cls, folder: PathLike) -> "Plan":
-        """A plan that `save` or `solve --out` wrote."""
+        """Open a plan that `save` or `solve --out` wrote."""
         path = Path(folder, "plan.json") if Path(folder).is_dir() else Path(folder)
-        document = read_json(path, FORMAT, FORMAT_VERSION)
-        kinds = get_type_hints(cls) | dict.fromkeys(COLUMNS, list[Record])
+        blank = cls("", "", "")
+        document = {name: getattr(blank, name) for name in _ADDED_LATER}
+        document |= read_json(path, FORMAT, FORMAT_VERSION)
+        kinds = get_type_hints(cls)
         del kinds["records"]
-        causes = {name: "is missing" for name in kinds if name not in document}
-        for name, kind in kinds.items():
-            if name in document and not _is_a(document[name], kind):
+        tables = document["columns"] if _is_a(document["columns"], kinds["columns"]) else {}
+        causes = {name: "cannot name a table" for name in tables if not name.isidentifier()}
+        for name, kind in (kinds | dict.fromkeys(tables, list[Record])).items():
+            if name not in document:
+                causes[name] = "is missing"
+            elif not _is_a(document[name], kind):
                 causes[name] = f"cannot be {json.dumps(document[name]):.40}"
-            elif name in COLUMNS and name in document:
-                lacking = {c for row in document[name] for c in COLUMNS[name] if c not in row}
-                causes |= {name: f"has a row without {min(lacking)}"} if lacking else {}
+            elif lacking := {c for c in tables.get(name, ()) for r in document[name] if c not in r}:
+                causes[name] = f"has a row without {min(lacking)}"
         if causes:
             raise InputError(*(Fault(cause, name, str(path)) for name, cause in causes.items()))
-        plain = {name: document[name] for name in kinds if name not in COLUMNS}
-        return cls(**plain, records={name: document[name] for name in COLUMNS})
+        plain = {name: document[name] for name in kinds}
+        return cls(**plain, records={name: document[name] for name in tables})
 
-    def _frame(self, name: str) -> "pandas.DataFrame":
+    def table(self, name: str) -> "pandas.DataFrame":
+        """Return one of the plan's tables, also one that is its program's own."""
         import pandas
 
-        return pandas.DataFrame(self.records.get(name, []), columns=list(COLUMNS[name]))
+        return pandas.DataFrame(self.records.get(name, []), columns=self._all_columns()[name])
+
+    def _all_columns(self) -> dict[str, list[str]]:
+        further = {name: rows for name, rows in self.records.items() if name not in self.columns}
+        return self.columns | {
+            name: list(rows[0] if rows else ()) for name, rows in further.items()
+        }
 
 
 def _is_a(value: Any, kind: Any) -> bool:
-    """Whether a value from JSON fits an annotation. A number that was not finite is null there."""
+    """Return whether a value from JSON fits an annotation. There, null may stand for a number."""
     outer, inner = get_origin(kind), get_args(kind)
     if outer is UnionType:
         return any(_is_a(value, option) for option in inner)

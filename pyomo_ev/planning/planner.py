@@ -1,4 +1,4 @@
-"""Build a model, solve it, and have the result judged."""
+"""Build a model, solve it, and check the result."""
 
 import platform
 from collections.abc import Callable, Mapping
@@ -15,11 +15,12 @@ from pyomo_ev.components.data import Model
 from pyomo_ev.errors import InputError, SolverError
 from pyomo_ev.files import PathLike
 from pyomo_ev.instance import Instance
+from pyomo_ev.planning.assessment import assess
 from pyomo_ev.planning.builder import Builder
 from pyomo_ev.planning.formulation import Formulation, load
-from pyomo_ev.planning.judgement import judged
-from pyomo_ev.planning.plan import Plan
+from pyomo_ev.planning.plan import FLOW_COLUMNS, Plan
 from pyomo_ev.planning.suitability import default_solver, ready_adapter
+from pyomo_ev.programs.catalogue import default_formulation
 from pyomo_ev.solvers.adapter import SolverSettings
 from pyomo_ev.solvers.registry import adapter_for
 from pyomo_ev.version import __version__
@@ -29,13 +30,14 @@ class Planner:
     """Solves one instance after another, as in a receding horizon. While the map stays the
     same it keeps its model, so one planner serves one thread.
 
-    `formulation` is a bundled name or the path of a `.py` file. Without a `solver`, one is
-    chosen that suits the model. `options` go to the solver as they are; `log` shows its output.
+    `formulation` is a bundled name or the path of a `.py` file. Without one, or without a
+    `solver`, the choice suits the instance. `options` go to the solver as they are;
+    `log` shows its output.
     """
 
     def __init__(
         self,
-        formulation: PathLike = "conic",
+        formulation: PathLike | None = None,
         solver: str | None = None,
         *,
         time_limit: float | None = None,
@@ -44,21 +46,22 @@ class Planner:
     ) -> None:
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"the time limit must be above 0 seconds, not {time_limit}")
-        self._formulation = load(formulation)
-        self._build = Builder(self._formulation)
+        self._formulation = None if formulation is None else load(formulation)
+        self._build = Builder()
         self._solver = solver
         self._settings = SolverSettings(time_limit, options or {}, log)
 
     def solve(self, instance: Instance) -> Plan:
-        """The plan. Whatever goes wrong in the solver is its `status`, not an exception."""
+        """Return the plan. Whatever goes wrong in the solver is its `status`, not an exception."""
         if not isinstance(instance, Instance):
             raise InputError(f"expected an instance, as from pyomo_ev.read(), not {instance!r}")
-        return attempt(instance, self._formulation, self._solver, self._settings, self._build)[0]
+        formulation = self._formulation or load(default_formulation(instance))
+        return attempt(instance, formulation, self._solver, self._settings, self._build)[0]
 
 
 def solve(
     instance: Instance,
-    formulation: PathLike = "conic",
+    formulation: PathLike | None = None,
     solver: str | None = None,
     *,
     time_limit: float | None = None,
@@ -75,9 +78,10 @@ def attempt(
     formulation: Formulation,
     solver: str | None,
     settings: SolverSettings,
-    build: Callable[[Instance], Model] | None = None,
+    build: Callable[[Formulation, Instance], Model] | None = None,
 ) -> tuple[Plan, Model | None]:
-    """The plan, and the model if it holds a point. `build` replaces the formulation's own."""
+    """Return the plan, and the model if it holds a point. `build` replaces the usual build."""
+    formulation.check(data)
     start, solver = perf_counter(), solver or default_solver(formulation, data)
     plan = Plan(
         "error",
@@ -85,12 +89,14 @@ def attempt(
         solver,
         warnings=list(data.warnings),
         provenance=_provenance(data),
+        program=formulation.program.name,
+        columns=FLOW_COLUMNS | {"regions": ["step", "region", *formulation.program.columns]},
     )
     # A model is a great many small objects, and the collector would scan them again and again.
     with PauseGC():
         try:
             adapter = ready_adapter(solver, formulation, data)
-            model = (build or formulation.build)(data)
+            model = (build or Formulation.build)(formulation, data)
             outcome = adapter.solve(model, settings)
         except SolverError as error:
             seconds = dict.fromkeys(("read", "build", "solver"), 0.0) | {
@@ -103,7 +109,7 @@ def attempt(
             "solver": outcome.seconds,
         }
         plan.provenance["versions"][solver] = _version(solver)
-        plan = judged(replace(plan, iterations=outcome.iterations), formulation, model, outcome)
+        plan = assess(replace(plan, iterations=outcome.iterations), formulation, model, outcome)
     plan = replace(plan, seconds=seconds | {"total": perf_counter() - start})
     return plan, model if plan.objective is not None else None
 

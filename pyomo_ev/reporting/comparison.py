@@ -21,15 +21,13 @@ def comparison_files(
     comparison: Comparison, instances: Mapping[str, Instance], document: Record, folder: Path
 ) -> dict[Path, str | bytes]:
     mapped = list(comparison.dispatches.values())[:_MOST_MAPS]
-    # The nominal program is another problem, so it races only where nothing else does.
-    racing = [run for run in comparison.runs if run["formulation"] != "nominal"] or comparison.runs
     with style():
         figures = {
             f"dispatch-{n}": dispatch_map(instances[run["instance"]], run["dispatch"])
             for n, run in enumerate(mapped, 1)
         }
-        if any(run["status"] == "optimal" for run in racing):
-            figures["profile"] = performance_profile(racing)
+        if any(run["status"] == "optimal" for run in comparison.racing):
+            figures["profile"] = performance_profile(comparison.racing)
         files = page_files(
             folder,
             "compare.html",

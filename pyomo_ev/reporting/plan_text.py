@@ -1,23 +1,23 @@
 """A plan, as an operator reads it."""
 
 from collections import defaultdict
-from typing import Any
 
 from pyomo_ev.planning.plan import Plan, Record
+from pyomo_ev.programs.program import Program, Shown
 from pyomo_ev.reporting.text import count, number, table
 
 _REGIONS_SHOWN = 12
 
 
-def describe_plan(plan: Plan, everything: bool = False) -> str:
-    """The summary of a plan. Without `everything`, only the regions that matter most are listed."""
+def describe_plan(plan: Plan, program: Program, everything: bool = False) -> str:
+    """Summarise a plan. Without `everything`, only the regions that matter most are listed."""
     if plan.diagnosis:
-        return _diagnosis(plan.diagnosis, everything)
+        return describe_diagnosis(plan.diagnosis, everything)
     if plan.objective is None:
         return ""
-    parts = [_headline(plan), _costs(plan)]
+    parts = [_headline(plan), _costs(plan, program)]
     if plan.rounding is not None:
-        parts += [_regions(plan, everything), *_dispatch(plan), _rounding(plan.rounding)]
+        parts += [_regions(plan, program, everything), *_dispatch(plan), _rounding(plan.rounding)]
     return "\n\n".join(parts)
 
 
@@ -29,49 +29,27 @@ def _headline(plan: Plan) -> str:
     )
 
 
-def _costs(plan: Plan) -> str:
+def _costs(plan: Plan, program: Program) -> str:
     rows = [(name, number(cost)) for name, cost in [*plan.terms.items(), ("total", plan.objective)]]
     steps = max(row["step"] for row in plan.records["regions"])
     text = f"Cost over {count(steps, 'step')}\n{table((), rows, '<>')}"
-    if plan.certificate and plan.certificate["radius"]:
-        forecast, worst = (
-            sum(cell[key] for cell in plan.certificate["supply"]) for key in ("forecast", "worst")
-        )
-        text += (
-            f"\nUtilisation is priced at its worst case: {worst:,.1f} cars finish charging, "
-            f"for a forecast of {forecast:,.1f}."
-        )
-    return text
+    return "\n".join([text, *(program.remarks(plan.certificate) if plan.certificate else ())])
 
 
-def _regions(plan: Plan, everything: bool) -> str:
+def _regions(plan: Plan, program: Program, everything: bool) -> str:
     now = [row for row in plan.records["regions"] if row["step"] == 1]
     title = "Regions in step 1"
     if len(now) > _REGIONS_SHOWN and not everything:
-        title += (
-            f": the {_REGIONS_SHOWN} of {len(now):,} that the band presses most (--all for all)"
-        )
-        now.sort(key=lambda row: (-round(abs(row["band_price"] or 0), 4), -row["demand"]))
-        now = now[:_REGIONS_SHOWN]
-    rows = [
-        (
-            row["region"],
-            *(number(row[key], 1) for key in ("vacant", "available", "demand")),
-            number(row["ratio"]),
-            f"{row['ratio_low']:.2f}–{row['ratio_high']:.2f}",
-            _side(row),
-            number(row["band_price"]),
-        )
-        for row in now
-    ]
-    header = ("region", "cars before", "after", "demand", "ratio", "band", "", "shadow price")
-    return f"{title}\n{table(header, rows, '<>>>>><>')}"
+        title += f": the {_REGIONS_SHOWN} of {len(now):,} {program.most_urgent} (--all for all)"
+        now = sorted(now, key=program.urgency, reverse=True)[:_REGIONS_SHOWN]
+    rows = [(row["region"], *(_cell(row, column) for column in program.shown)) for row in now]
+    header = "region", *(column.header for column in program.shown)
+    return f"{title}\n{table(header, rows, '<' + '>' * len(program.shown))}"
 
 
-def _side(row: Record) -> str:
-    if row["demand"] > row["ratio_high"] * row["available"] * 1.001 + 1e-3:
-        return "above"
-    return "below" if row["demand"] < row["ratio_low"] * row["available"] * 0.999 - 1e-3 else ""
+def _cell(row: Record, column: Shown) -> str:
+    content = column.content
+    return content(row) if callable(content) else number(row[content], column.digits)
 
 
 def _dispatch(plan: Plan) -> list[str]:
@@ -94,12 +72,12 @@ def _rounding(rounding: Record) -> str:
         f"Whole cars change the cost of step 1 by {number(rounding['cost'], sign='+')}, "
         f"and no region by more than {rounding['largest_shift']:.2f} cars."
     )
-    if rounding["cars_outside_band"] > 0.005:
+    if rounding.get("cars_outside_band", 0) > 0.005:
         text += f"\nThey miss the hard band by at most {rounding['cars_outside_band']:.2f} cars."
     return text
 
 
-def _diagnosis(diagnosis: dict[str, Any], everything: bool) -> str:
+def describe_diagnosis(diagnosis: Record, everything: bool = False) -> str:
     cells = diagnosis["cells"] if everything else diagnosis["cells"][: 2 * _REGIONS_SHOWN]
     rows = [
         (c["step"], c["region"], c["problem"], number(c["cars"], 1), number(c["available"], 1))

@@ -7,16 +7,17 @@ from pathlib import Path
 
 from pyomo_ev.errors import SolverError
 from pyomo_ev.instance import Instance, read
-from pyomo_ev.planning.formulation import BUNDLED, Formulation, load
+from pyomo_ev.planning.formulation import Formulation, load
 from pyomo_ev.planning.planner import solve
 from pyomo_ev.planning.suitability import fits
+from pyomo_ev.programs.catalogue import BUNDLED, default_formulation
 from pyomo_ev.solvers.registry import ADAPTERS, adapter_for
 from pyomo_ev.studies.runner import Failure, Result, Task, Workers, run_all
 
 AGREEMENT = 1e-5  # between the optima of one program
 COLUMNS = (
     *("instance", "formulation", "solver", "status", "objective", "gap", "violation"),
-    *("iterations", "build_seconds", "solver_seconds", "seconds", "message"),
+    *("iterations", "build_seconds", "solver_seconds", "seconds", "message", "program"),
 )
 _GRACE_SECONDS = 15  # beyond twice the solver's time limit, before a run counts as hung
 
@@ -24,6 +25,7 @@ _GRACE_SECONDS = 15  # beyond twice the solver's time limit, before a run counts
 @dataclass(frozen=True)
 class Comparison:
     runs: list[Result]
+    racing: list[Result]  # the runs whose times can be compared, as they solve one problem
     disagreements: list[str]
     dispatches: dict[str, Result]  # for each instance, one verified run with its `dispatch`
     warnings: list[str]
@@ -37,13 +39,22 @@ def compare(
     workers: Workers,
     journal: Path | None = None,
 ) -> Comparison:
-    """Without `formulations`, the bundled ones; without `solvers`, ours that can run here."""
+    """Run every combination. By default these are the bundled formulations that an instance has
+    the data for, and our solvers that can run here."""
     models = [load(name) for name in dict.fromkeys(formulations or BUNDLED)]
     absent = {} if solvers else {name: why for name, a in ADAPTERS.items() if (why := a.missing())}
     adapters = [
         adapter_for(name) for name in dict.fromkeys(solvers or ADAPTERS) if name not in absent
     ]
-    runs = [run for run in product(instances, models, adapters) if fits(*run[1:])]
+    pairs = [
+        (name, m) for name, m in product(instances, models) if not m.program.faults(instances[name])
+    ]
+    for name in instances.keys() - {name for name, _ in pairs}:
+        models[0].check(instances[name])
+    runs = [
+        (name, m, adapter) for (name, m), adapter in product(pairs, adapters) if fits(m, adapter)
+    ]
+    defaults = {name: load(default_formulation(data)) for name, data in instances.items()}
     if not runs:
         raise SolverError(
             "unsupported", "none of these solvers takes these formulations: see pyomo-ev solvers"
@@ -78,20 +89,30 @@ def compare(
             result = {"status": result.status, "message": result.cause}
         row = {column: result.get(column) for column in COLUMNS}
         row |= {"instance": name, "formulation": model.name, "solver": adapter.name}
+        row["program"] = model.program.name
         rows.append(row)
         programs.setdefault((name, _program(model)), []).append(row)
         shown = dispatches.get(name, {}).get("formulation")
-        if row["status"] == "optimal" and (not shown or model.name == "conic" != shown):
+        if row["status"] == "optimal" and (
+            not shown or (model is defaults[name] and shown != model.name)
+        ):
             dispatches[name] = row | {"dispatch": result["dispatch"]}
     disagreements = [line for same in programs.values() for line in _set_gaps(same)]
+    racing = [row for row in rows if row["program"] == defaults[row["instance"]].program.name]
     return Comparison(
-        rows, disagreements, dispatches, [f"left out: {why}" for why in absent.values()]
+        rows,
+        racing or rows,
+        disagreements,
+        dispatches,
+        [f"left out: {why}" for why in absent.values()],
     )
 
 
 def run_one(instance: Instance, formulation: str | Path, solver: str, time_limit: float) -> Result:
     # A rehearsal, so that no run is charged for loading its solver.
-    solve(read("by_hand"), formulation if formulation in BUNDLED else "conic", solver)
+    small = read("by_hand")
+    takes_it = formulation in BUNDLED and not load(formulation).program.faults(small)
+    solve(small, formulation if takes_it else None, solver)
     plan = solve(instance, formulation, solver, time_limit=time_limit)
     return {
         "status": plan.status,
@@ -108,7 +129,7 @@ def run_one(instance: Instance, formulation: str | Path, solver: str, time_limit
 
 def _program(model: Formulation) -> str:
     """A user's formulation may add constraints, so it is compared only with itself."""
-    return str(model.model.program) if model.is_bundled else model.name
+    return model.program.name if model.is_bundled else model.name
 
 
 def _set_gaps(rows: list[Result]) -> list[str]:

@@ -143,7 +143,7 @@ def test_no_output_replaces_its_input(cli, command):
         ({"terms": {"band": "0,5"}}, "terms: cannot be"),
         ({"dispatch": {}}, "dispatch: cannot be {}"),
         ({"flows": [{"step": 1}]}, "flows: has a row without destination"),
-        ({"format_version": 2}, "upgrade pyomo-ev"),
+        ({"format_version": 3}, "upgrade pyomo-ev"),
     ],
 )
 def test_a_damaged_plan_is_refused(tmp_path, change, message):

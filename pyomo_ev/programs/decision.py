@@ -1,6 +1,7 @@
-"""What a formulation decides, as plain arrays."""
+"""The decisions of a solved model, as plain arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -35,8 +36,10 @@ class Flows(NamedTuple):
 
 @dataclass(frozen=True)
 class Decision:
-    """x, y and Z. Z is NaN where the model has none."""
+    """The flows x and y, the scarcity Z (NaN where the model has none), and whatever else the
+    program decides for each step and region."""
 
     vacant: Flows
     low_battery: Flows
     scarcity: Array
+    own: Mapping[str, Array] = field(default_factory=dict)

@@ -1,0 +1,14 @@
+"""The bundled programs, and the choice among them."""
+
+from pyomo_ev.instance import Instance
+from pyomo_ev.programs.nominal import Nominal
+from pyomo_ev.programs.program import Program
+from pyomo_ev.programs.robust import Robust
+
+PROGRAMS: dict[str, Program] = {program.name: program for program in (Nominal(), Robust())}
+BUNDLED = tuple(name for program in PROGRAMS.values() for name in program.formulations)
+
+
+def default_formulation(data: Instance) -> str:
+    """Return the formulation that solves an instance when none is asked for."""
+    return "conic"
