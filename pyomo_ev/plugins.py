@@ -107,7 +107,7 @@ def _results(model: Model, outcome: Outcome) -> SolverResults:
     return results
 
 
-for _adapter in ADAPTERS.values():
+for _adapter in map(ADAPTERS.__getitem__, _NAMES):
     if (_name := _NAMES[_adapter.name]) not in SolverFactory:
         _plugin = type(f"{type(_adapter).__name__}Plugin", (Plugin,), {"adapter": _adapter})
         SolverFactory.register(_name, doc=f"{_adapter.name}, through pyomo-ev")(_plugin)

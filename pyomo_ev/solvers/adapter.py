@@ -16,6 +16,9 @@ from pyomo_ev.solvers.compiler import Model, compile_model, declared_cones
 from pyomo_ev.solvers.cones import Kind, order
 from pyomo_ev.solvers.memory import semidefinite_bytes, usable_bytes
 from pyomo_ev.solvers.program import ConicProgram
+from pyomo_ev.solvers.rescaling import Rescaler
+from pyomo_ev.solvers.stacked import Stacked
+from pyomo_ev.solvers.towers import without_power_cones
 
 
 def extra(name: str) -> str:
@@ -23,12 +26,15 @@ def extra(name: str) -> str:
     return f'in a clone of pyomo-ev, run pip install ".[{name}]"'
 
 
-def option_value(text: str) -> Any:
-    """A solver option from a command line, as the number or truth value that it spells."""
-    for convert in (int, float):
+def option_value(given: Any) -> Any:
+    """Return the number or truth value that an option's text spells. Whole numbers become `int`,
+    which solvers take for a real number too, whereas they refuse 1e3 for a count."""
+    if isinstance(given, str):
         with suppress(ValueError):
-            return convert(text)
-    return {"true": True, "false": False}.get(text.lower(), text)
+            return option_value(float(given))
+        return {"true": True, "false": False}.get(given.lower(), given)
+    is_whole = isinstance(given, float) and given.is_integer() and abs(given) < 2**31
+    return int(given) if is_whole else given
 
 
 @dataclass(frozen=True)
@@ -38,6 +44,7 @@ class SolverSettings:
     time_limit: float | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     log: bool = False
+    sensitivities: bool = False  # whether to find reduced costs, and the duals of cones
 
 
 @dataclass(frozen=True)
@@ -53,6 +60,8 @@ class Outcome:
     seconds: float = 0.0  # inside the solver
     duals: Mapping[Any, float] = field(default_factory=dict)
     objective: float | None = None  # where it is known without walking the model
+    reduced_costs: Mapping[Any, float] = field(default_factory=dict)  # by variable, on request
+    out_of_iterations: bool = False
 
     @property
     def has_point(self) -> bool:
@@ -92,7 +101,9 @@ class Adapter(ABC):
                     raise SolverError(
                         "unsupported", f"{self.name} cannot take the {kind} {constraint}"
                     )
-        return self.run(model, settings or SolverSettings())
+        settings = settings or SolverSettings()
+        options = {name: option_value(given) for name, given in settings.options.items()}
+        return self.run(model, replace(settings, options=options))
 
     @abstractmethod
     def run(self, model: Model, settings: SolverSettings) -> Outcome:
@@ -125,9 +136,11 @@ class Solution:
 class ConicAdapter(Adapter):
     """A solver of programs in standard conic form."""
 
+    triangle_by_columns: ClassVar[bool] = True  # how it lists a matrix's lower triangle
+
     def run(self, model: Model, settings: SolverSettings) -> Outcome:
         try:
-            compiled = compile_model(model)
+            compiled = compile_model(model, cone_duals=settings.sensitivities)
         except SolverError as error:
             raise SolverError(error.status, f"{self.name}: {error}") from None
         for cone in compiled.program.cones_of(Kind.SEMIDEFINITE):
@@ -139,8 +152,27 @@ class ConicAdapter(Adapter):
         if not np.isfinite(solution.point).all():
             return replace(outcome, status="error")
         compiled.columns.load(solution.point)
-        duals, objective = compiled.duals(solution.multipliers), compiled.objective(solution.point)
-        return replace(outcome, duals=duals, objective=objective)
+        if settings.sensitivities and len(solution.multipliers):
+            outcome = replace(outcome, reduced_costs=compiled.reduced_costs(solution.multipliers))
+        duals = compiled.duals(solution.multipliers, solution.point)
+        return replace(outcome, duals=duals, objective=compiled.objective(solution.point))
+
+    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
+        """Solve the program scaled, and again in other units if the answer calls for that."""
+        rescaler = Rescaler(without_power_cones(program), self.triangle_by_columns)
+        seconds, limit = 0.0, settings.time_limit
+        while True:
+            form, left = rescaler.next_form(), limit and max(limit - seconds, 1e-9)
+            found = self.solve_stacked(form, replace(settings, time_limit=left))
+            seconds += found.outcome.seconds
+            if not rescaler.revise(found.outcome.status, found.point):
+                break
+        return Solution(
+            replace(found.outcome, seconds=seconds),
+            found.point * form.variable_unit[: len(found.point)],
+            found.multipliers * form.multiplier_unit[: len(found.multipliers)],
+        )
 
     @abstractmethod
-    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution: ...
+    def solve_stacked(self, form: Stacked, settings: SolverSettings) -> Solution:
+        """Solve in the form's own units. What the solver does not give is an empty array."""

@@ -8,9 +8,8 @@ import numpy as np
 
 from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings
 from pyomo_ev.solvers.interrupts import deferred_interrupt
-from pyomo_ev.solvers.program import ConicProgram, Matrix, Rows
+from pyomo_ev.solvers.program import Matrix, Rows
 from pyomo_ev.solvers.stacked import Stacked
-from pyomo_ev.solvers.towers import without_power_cones
 
 # At Clarabel's own tolerance, the odd plan misses the verifier's 1e-6. So aim a digit further.
 _OWN_TOLERANCE, _AIM = 1e-8, 1e-9
@@ -39,19 +38,20 @@ class Clarabel(ConicAdapter):
     name = module = "clarabel"
     install = "pip install clarabel"
     factors_semidefinite_cones = True
+    triangle_by_columns = False  # Clarabel's upper triangle by columns is the lower one by rows
 
-    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
-        # Clarabel's upper triangle by columns is the lower one by rows.
-        form = Stacked.of(without_power_cones(program), triangle_by_columns=False)
+    def solve_stacked(self, form: Stacked, settings: SolverSettings) -> Solution:
         # Where Clarabel stalls with one of these, it seldom does with the other.
-        has_units = (program.unit != 1).any()
+        has_units = (form.variable_unit != 1).any()
         tuning, fallback = (_FOR_SCALED, {}) if has_units else ({}, _FOR_SCALED)
         first = self._attempt(form, settings, tuning)
         left = (settings.time_limit or np.inf) - first.outcome.seconds
-        if first.outcome.message not in _STALLED or left <= 0:
+        if first.outcome.message not in _STALLED or first.outcome.out_of_iterations or left <= 0:
             return first
         second = self._attempt(form, replace(settings, time_limit=left), fallback)
-        better = second if second.outcome.status in ("optimal", "infeasible") else first
+        is_decided = second.outcome.status in ("optimal", "infeasible")
+        is_cut_short = second.outcome.status == "time_limit" and not first.outcome.has_point
+        better = second if is_decided or is_cut_short else first
         seconds = first.outcome.seconds + second.outcome.seconds
         return replace(better, outcome=replace(better.outcome, seconds=seconds))
 
@@ -70,8 +70,14 @@ class Clarabel(ConicAdapter):
         errors = reached.res_primal, reached.res_dual, min(reached.gap_abs, reached.gap_rel)
         if word == "AlmostSolved" and max(errors) <= _OWN_TOLERANCE:
             word = "Solved"
+        chosen = solver.get_settings()
+        # Whatever stops Clarabel near the end, it reports only that it was near.
+        if word.startswith("Almost") and reached.solve_time > chosen.time_limit:
+            word = "MaxTime"
         outcome = Outcome(STATUSES[word], word, answer.iterations, perf_counter() - start)
-        return Solution(outcome, answer.x * form.variable_unit, answer.z * form.multiplier_unit)
+        if outcome.status in ("inaccurate", "error") and answer.iterations >= chosen.max_iter:
+            outcome = replace(outcome, out_of_iterations=True)
+        return Solution(outcome, np.array(answer.x), np.array(answer.z))
 
     def _set_up(self, form: Stacked, settings: SolverSettings, tuning: dict[str, Any]) -> Any:
         import clarabel
@@ -89,7 +95,8 @@ class Clarabel(ConicAdapter):
         chosen.tol_feas = chosen.tol_gap_rel = chosen.tol_gap_abs = _AIM
         try:
             for option, value in {**tuning, **settings.options}.items():
-                setattr(chosen, option, value)
+                is_switch = isinstance(getattr(chosen, option), bool) and value in (0, 1)
+                setattr(chosen, option, bool(value) if is_switch else value)
             return clarabel.DefaultSolver(*objective, *rows, cones, chosen)
         except Exception as error:  # Clarabel raises nothing more specific for a bad setting
             if not settings.options:

@@ -3,21 +3,22 @@
 Each function returns an inequality for an ordinary `Constraint`. To every other part of Pyomo
 it is smooth algebra, so a nonlinear solver takes it as it is. It also remembers its members,
 from which our compiler builds a true cone. Whatever rewrites the inequality drops that memory,
-and the compiler then refuses it: the two readings cannot drift apart.
+and the cone is then recognised in the new algebra: the two readings cannot drift apart.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 from fractions import Fraction
 from typing import Any
 
 from pyomo.core import sqrt, value
+from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.core.expr import InequalityExpression, SumExpression, is_constant
 from pyomo.core.expr.numeric_expr import NumericExpression
 
 Expression = Any  # Pyomo has no types
 
-_TIP = 1e-20  # under a root, it keeps the gradient finite at the tip of a cone
+TIP = 1e-20  # under a root, it keeps the gradient finite at the tip of a cone
 
 
 class Kind(StrEnum):
@@ -46,6 +47,12 @@ class ConeInequality(InequalityExpression):
 
     def create_node_with_local_data(self, args: Sequence[Expression]) -> InequalityExpression:
         return InequalityExpression(args, False)
+
+
+def declared_cone(constraint: Any) -> ConeInequality | None:
+    """Return the cone that a constraint declares, if it does."""
+    expression = getattr(constraint, "_expr", None)  # matrix and kernel constraints store none
+    return expression if isinstance(expression, ConeInequality) else None
 
 
 class SemidefiniteCone(NumericExpression):
@@ -87,9 +94,9 @@ def order(entries: int) -> int:
 
 
 def second_order_cone(bound: Expression, terms: Iterable[Expression]) -> ConeInequality:
-    """‖terms‖ ≤ bound."""
-    terms = list(terms)
-    norm = sqrt(SumExpression([_TIP, *(term**2 for term in terms)]))
+    """‖terms‖ ≤ bound. An indexed component or a dictionary stands for its values."""
+    terms = _listed(terms)
+    norm = sqrt(SumExpression([TIP, *(term**2 for term in terms)]))
     return ConeInequality(norm, bound, Kind.SECOND_ORDER, [bound, *terms])
 
 
@@ -100,17 +107,51 @@ def power_cone(
 
     A nonlinear solver also needs x, y ≥ 0 as bounds, to stay where the powers are defined.
     """
-    share = Fraction(weight).limit_denominator(1 << 20)
+    if not is_constant(weight := float(weight) if isinstance(weight, Fraction) else weight):
+        raise TypeError(f"the weight of a power cone must be a constant, and {weight} can change")
+    share = Fraction(float(value(weight))).limit_denominator(1 << 20)
     if not 0 < share < 1:
         raise ValueError(f"the weight of a power cone must lie between 0 and 1, not {weight}")
     if is_constant(z) and not is_constant(x):
-        sides = abs(value(z)) ** float(1 / share) * y ** float(1 - 1 / share), x
+        exponent = float(1 - 1 / share)
+        # A whole exponent would admit a negative y, which the cone does not.
+        power = y**exponent if exponent % 1 else sqrt(y) ** (2 * exponent)
+        sides = abs(value(z)) ** float(1 / share) * power, x
     else:
-        sides = sqrt(z**2 + _TIP), x ** float(share) * y ** float(1 - share)
+        sides = sqrt(z**2 + TIP), x ** float(share) * y ** float(1 - share)
     return ConeInequality(*sides, Kind.POWER, [x, y, z], share)
 
 
 def semidefinite_cone(matrix: Sequence[Sequence[Expression]]) -> ConeInequality:
-    """matrix ⪰ 0. Only the lower triangle is read, so row i needs only i + 1 entries."""
-    triangle = [row[j] for i, row in enumerate(matrix) for j in range(i + 1)]
+    """matrix ⪰ 0. Only the lower triangle is read, so row i needs only i + 1 entries.
+
+    A component or a dictionary that is indexed by row and column stands for its values.
+    """
+    rows = [_listed(row) for row in _rows(matrix)]
+    for i, row in enumerate(rows):
+        if not i < len(row) <= len(rows):
+            raise ValueError(
+                f"a semidefinite cone needs a square matrix or its lower triangle, but row {i + 1} "
+                f"of {len(rows)} has length {len(row)}"
+            )
+    triangle = [entry for i, row in enumerate(rows) for entry in row[: i + 1]]
     return ConeInequality(0, SemidefiniteCone(triangle), Kind.SEMIDEFINITE, triangle)
+
+
+def _listed(terms: Any) -> list[Expression]:
+    """Iterating over an indexed component or a dictionary would give its indices."""
+    return list(terms.values() if isinstance(terms, Mapping | IndexedComponent) else terms)
+
+
+def _rows(matrix: Any) -> list[Any]:
+    if not isinstance(matrix, Mapping | IndexedComponent):
+        return list(matrix)
+    if not all(isinstance(index, tuple) and len(index) == 2 for index in matrix):
+        raise ValueError("the index of a semidefinite cone's matrix must be a row and a column")
+    labels = list(dict.fromkeys(row for row, _ in matrix))
+    if {column for _, column in matrix} != set(labels):
+        raise ValueError("a semidefinite cone's matrix must have one index for rows and columns")
+    return [
+        [matrix[(i, j) if (i, j) in matrix else (j, i)] for j in labels[: n + 1]]
+        for n, i in enumerate(labels)
+    ]

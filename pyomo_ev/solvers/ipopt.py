@@ -1,17 +1,20 @@
 """Ipopt through cyipopt, with exact derivatives from our own tape."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from time import perf_counter
 from typing import Any
 
 import numpy as np
+from pyomo.common.tee import capture_output
 from pyomo.core import Constraint
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings, extra
-from pyomo_ev.solvers.compiler import Model, UnreadableError, bounded_row, the_objective
+from pyomo_ev.solvers.compiler import Model, bounded_body, the_objective
 from pyomo_ev.solvers.cones import Kind
+from pyomo_ev.solvers.conic_form import UnreadableError
 from pyomo_ev.solvers.interrupts import deferred_interrupt
 from pyomo_ev.solvers.stacked import typical_size
 
@@ -50,7 +53,8 @@ class Problem:
         try:
             outputs = [self.columns.affine(0 if part is None else part.expr).times(self.sense)]
             for part in model.component_data_objects(Constraint, active=True):
-                row, lower, upper = bounded_row(part, self.columns)
+                lower, body, upper = bounded_body(part)
+                row = self.columns.affine(body)
                 # A constraint without variables would cost Ipopt a degree of freedom.
                 if row.columns or not lower - 1e-9 <= row.constant <= upper + 1e-9:
                     outputs.append(row)
@@ -117,6 +121,15 @@ class Ipopt(Adapter):
 
         return ".".join(map(str, cyipopt.IPOPT_VERSION))
 
+    def _set_option(self, solver: Any, option: str, setting: Any) -> None:
+        """Ipopt wants 10.0 for a real number and "yes" for true, and prints its complaints."""
+        readings = [setting, float(setting)] if isinstance(setting, int) else [setting]
+        for reading in [("no", "yes")[setting]] if isinstance(setting, bool) else readings:
+            with capture_output(capture_fd=True) as complaint, suppress(TypeError):
+                return solver.add_option(option, reading)
+        cause = complaint.getvalue().strip().partition("\n")[0]
+        raise self.refusal(option, cause or f"it cannot be {setting!r}")
+
     def run(self, model: Model, settings: SolverSettings) -> Outcome:
         import cyipopt
 
@@ -137,12 +150,10 @@ class Ipopt(Adapter):
         if settings.time_limit:
             clock = "max_wall_time" if cyipopt.IPOPT_VERSION >= (3, 14) else "max_cpu_time"
             options[clock] = float(settings.time_limit)
-        for option, setting in (options | dict(settings.options)).items():
-            try:
-                solver.add_option(option, setting)
-            except TypeError as error:
-                hint = "; a real number needs a decimal point" if isinstance(setting, int) else ""
-                raise self.refusal(option, f"{error}{hint}") from None
+        for option, setting in options.items():
+            solver.add_option(option, setting)
+        for option, setting in settings.options.items():
+            self._set_option(solver, option, setting)
         start = perf_counter()
         with deferred_interrupt() as problem.interrupted:
             point, answer = solver.solve(problem.start)

@@ -1,4 +1,4 @@
-"""MOSEK through its Optimizer API, with its own second-order, power and semidefinite cones."""
+"""MOSEK through its Optimizer API."""
 
 import sys
 from functools import cache
@@ -7,10 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ev.arrays import Array
+from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings, extra
-from pyomo_ev.solvers.cones import Kind
-from pyomo_ev.solvers.program import ConicProgram, Matrix, Rows, scaled_triangle
+from pyomo_ev.solvers.stacked import Stacked
 
 # By the names of MOSEK's solution statuses. Any other is an error.
 STATUSES = {
@@ -20,9 +19,18 @@ STATUSES = {
     "prim_infeas_cer": "infeasible",
     "dual_infeas_cer": "unbounded",
 }
+# Like Clarabel, MOSEK aims a digit beyond its own 1e-8, and settles for that if it stalls.
+_TOLERANCES = {
+    **{
+        f"MSK_DPAR_INTPNT_{co}TOL_{name}": 1e-9
+        for co in ("", "CO_")
+        for name in ("PFEAS", "DFEAS", "REL_GAP")
+    },
+    "MSK_DPAR_INTPNT_CO_TOL_NEAR_REL": 10,
+}
 LICENCE = (
-    "mosek has no licence: get a trial or academic one at https://www.mosek.com, and save it as "
-    "~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE"
+    "mosek has no licence for conic problems: get a trial or academic one at "
+    "https://www.mosek.com, and save it as ~/mosek/mosek.lic or name it in MOSEKLM_LICENSE_FILE"
 )
 
 
@@ -34,16 +42,18 @@ class Mosek(ConicAdapter):
     def missing(self) -> str | None:
         return super().missing() or _licence_trouble()
 
-    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
+    def solve_stacked(self, form: Stacked, settings: SolverSettings) -> Solution:
         import mosek
 
         with mosek.Task() as task:
-            put_program(task, program)
+            put_form(task, form)
             self.put_settings(task, settings)
             start = perf_counter()
             try:
                 stop = task.optimize()
             except mosek.Error as error:
+                if "licens" in str(error).lower():
+                    raise SolverError("unavailable", f"mosek's licence refuses: {error}") from None
                 failure = Outcome("error", str(error), None, perf_counter() - start)
                 return Solution(failure, np.zeros(0), np.zeros(0))
             return read_solution(task, stop, perf_counter() - start)
@@ -57,47 +67,40 @@ class Mosek(ConicAdapter):
             task.set_Stream(mosek.streamtype.log, sys.stdout.write)
         if settings.time_limit:
             task.putdouparam(mosek.dparam.optimizer_max_time, settings.time_limit)
-        for option, setting in settings.options.items():
+        for option, setting in {**_TOLERANCES, **settings.options}.items():
             try:
                 task.putparam(option, str(setting))
             except mosek.Error as error:
                 raise self.refusal(option, error) from None
 
 
-def put_program(task: Any, program: ConicProgram) -> None:
+def put_form(task: Any, form: Stacked) -> None:
     """Fill an empty task. Linear rows become constraints, and cones affine conic constraints."""
-    task.appendvars(program.width)
-    task.putvarboundslice(0, program.width, *_bounds(program.lower, program.upper))
-    task.putcslice(0, program.width, program.cost_vector())
-    task.putcfix(program.cost.constant)
+    from mosek import boundkey
 
-    linear = Matrix.stack(program.width, Rows.of(program.zero + program.nonnegative))
-    height = linear.shape[0]
-    upper = np.where(np.arange(height) < len(program.zero), -linear.constants, np.inf)
-    task.appendcons(height)
-    task.putaijlist(linear.indices.tolist(), linear.columns.tolist(), linear.data)
-    task.putconboundslice(0, height, *_bounds(-linear.constants, upper))
+    matrix, linear = form.matrix, form.zero + form.nonnegative
+    height, width = matrix.shape
+    task.appendvars(width)
+    task.putvarboundsliceconst(0, width, boundkey.fr, 0, 0)
+    task.putcslice(0, width, form.cost)
 
-    blocks = [
-        scaled_triangle(cone, by_columns=True) if cone.kind is Kind.SEMIDEFINITE else cone.rows
-        for cone in program.cones
-    ]
-    conic = Matrix.stack(program.width, Rows.of([row for block in blocks for row in block]))
-    task.appendafes(conic.shape[0])
-    task.putafefentrylist(conic.indices.tolist(), conic.columns.tolist(), conic.data)
-    task.putafegslice(0, conic.shape[0], conic.constants)
+    rows, columns, values = matrix.indices, matrix.columns, -matrix.data
+    these = rows < linear
+    keys = [boundkey.fx] * form.zero + [boundkey.lo] * form.nonnegative
+    task.appendcons(linear)
+    task.putaijlist(rows[these].tolist(), columns[these].tolist(), values[these])
+    task.putconboundslice(0, linear, keys, -matrix.constants[:linear], -matrix.constants[:linear])
+
+    these = rows >= linear
+    task.appendafes(height - linear)
+    task.putafefentrylist((rows[these] - linear).tolist(), columns[these].tolist(), values[these])
+    task.putafegslice(0, height - linear, matrix.constants[linear:])
+    domains = [*map(task.appendquadraticconedomain, form.second_order)]
+    domains += [task.appendsvecpsdconedomain(n * (n + 1) // 2) for n in form.semidefinite]
     first = 0
-    for cone in program.cones:
-        if cone.weight is not None:
-            domain = task.appendprimalpowerconedomain(
-                3, [float(cone.weight), float(1 - cone.weight)]
-            )
-        elif cone.kind is Kind.SEMIDEFINITE:
-            domain = task.appendsvecpsdconedomain(len(cone.rows))
-        else:
-            domain = task.appendquadraticconedomain(len(cone.rows))
+    for domain in domains:
         task.appendaccseq(domain, first, None)
-        first += len(cone.rows)
+        first += task.getdomainn(domain)
 
 
 def read_solution(task: Any, stop: Any, seconds: float) -> Solution:
@@ -109,20 +112,15 @@ def read_solution(task: Any, stop: Any, seconds: float) -> Solution:
     word = str(task.getsolsta(interior)).removeprefix("solsta.") if defined else "no solution"
     status = "time_limit" if stop == mosek.rescode.trm_max_time else STATUSES.get(word, "error")
     outcome = Outcome(
-        status, f"{word} ({stop})", task.getintinf(mosek.iinfitem.intpnt_iter), seconds
+        status,
+        f"{word} ({stop})",
+        task.getintinf(mosek.iinfitem.intpnt_iter),
+        seconds,
+        out_of_iterations=stop == mosek.rescode.trm_max_iterations,
     )
     if not defined:
         return Solution(outcome, np.zeros(0), np.zeros(0))
     return Solution(outcome, np.array(task.getxx(interior)), np.array(task.gety(interior)))
-
-
-def _bounds(lower: Array, upper: Array) -> tuple[list[Any], Array, Array]:
-    from mosek import boundkey
-
-    keys = boundkey.fr, boundkey.lo, boundkey.up, boundkey.ra, boundkey.fx
-    kinds = np.isfinite(lower) + 2 * np.isfinite(upper) + (lower == upper)
-    lower, upper = (np.where(np.isinf(bound), 0, bound) for bound in (lower, upper))
-    return [keys[kind] for kind in kinds], lower, upper
 
 
 @cache
@@ -131,7 +129,9 @@ def _licence_trouble() -> str | None:
 
     try:
         with mosek.Env() as environment:
-            environment.checkoutlicense(mosek.feature.pts)
+            # The base system solves linear programs only. Cones need the nonlinear extension.
+            for feature in mosek.feature.pts, mosek.feature.pton:
+                environment.checkoutlicense(feature)
     except mosek.Error as error:
         return f"{LICENCE} ({str(error.errno).removeprefix('rescode.')})"
     return None

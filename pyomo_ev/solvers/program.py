@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,9 @@ class Affine(NamedTuple):
 
     def shifted(self, amount: float) -> "Affine":
         return Affine(self.columns, self.coefficients, self.constant + amount)
+
+    def at(self, point: Array) -> float:
+        return float(point[self.columns] @ self.coefficients + self.constant)
 
     def plus(self, other: "Affine") -> "Affine":
         return Affine(
@@ -65,7 +68,8 @@ class Cone(NamedTuple):
 class ConicProgram:
     """Minimise `cost` with `zero` rows = 0, `nonnegative` rows ≥ 0, and `cones`.
 
-    Adapters return one multiplier for each zero row, and then for each nonnegative row.
+    Adapters return one multiplier for each zero row, and then for each nonnegative row, and then
+    for each of `bound_rows`.
     """
 
     lower: Array
@@ -75,6 +79,7 @@ class ConicProgram:
     zero: list[Affine] = field(default_factory=list)
     nonnegative: list[Affine] = field(default_factory=list)
     cones: list[Cone] = field(default_factory=list)
+    squares: list[int] = field(default_factory=list)  # each column t of a cone (t + 1, t − 1, …)
 
     @property
     def width(self) -> int:
@@ -119,6 +124,11 @@ class Matrix:
         column, row = np.divmod(cells[data != 0], max(1, height))
         indptr = np.searchsorted(column, np.arange(width + 1))
         return cls((height, width), indptr, row, data[data != 0], constants)
+
+    def to_scipy(self) -> Any:
+        from scipy.sparse import csc_matrix
+
+        return csc_matrix((self.data, self.indices, self.indptr), self.shape)
 
     @property
     def columns(self) -> Array:

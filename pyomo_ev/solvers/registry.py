@@ -5,12 +5,13 @@ import shutil
 from pyomo_ev.errors import SolverError, suggestion
 from pyomo_ev.solvers.adapter import Adapter
 from pyomo_ev.solvers.clarabel import Clarabel
+from pyomo_ev.solvers.ecos import Ecos
 from pyomo_ev.solvers.ipopt import Ipopt
 from pyomo_ev.solvers.mosek import Mosek
 from pyomo_ev.solvers.scs import Scs
 from pyomo_ev.solvers.stock import Stock, stock_names
 
-ADAPTERS: dict[str, Adapter] = {a.name: a for a in (Clarabel(), Scs(), Ipopt(), Mosek())}
+ADAPTERS: dict[str, Adapter] = {a.name: a for a in (Clarabel(), Scs(), Ipopt(), Mosek(), Ecos())}
 
 
 def adapter_for(name: str) -> Adapter:

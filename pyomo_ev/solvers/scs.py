@@ -3,9 +3,7 @@
 from time import perf_counter
 
 from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings
-from pyomo_ev.solvers.program import ConicProgram
 from pyomo_ev.solvers.stacked import Stacked
-from pyomo_ev.solvers.towers import without_power_cones
 
 # By SCS's status values. Any other is an error, and so is a mere guess at the last two.
 STATUSES = {
@@ -15,6 +13,7 @@ STATUSES = {
     -2: "infeasible",  # INFEASIBLE
 }
 _INTERRUPTED = -5
+_SWITCHES = "verbose", "normalize", "adaptive_scale"
 _TOLERANCE = 1e-8  # SCS's own 1e-4 is far from what the verifier asks
 
 
@@ -22,14 +21,9 @@ class Scs(ConicAdapter):
     name = module = "scs"
     install = "pip install scs"
 
-    def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
+    def solve_stacked(self, form: Stacked, settings: SolverSettings) -> Solution:
         import scs
-        from scipy.sparse import csc_matrix
 
-        form = Stacked.of(without_power_cones(program), triangle_by_columns=True)
-        matrix = csc_matrix(
-            (form.matrix.data, form.matrix.indices, form.matrix.indptr), form.matrix.shape
-        )
         cones = {
             "z": form.zero,
             "l": form.nonnegative,
@@ -38,10 +32,13 @@ class Scs(ConicAdapter):
         }
         options = {"eps_abs": _TOLERANCE, "eps_rel": _TOLERANCE, "verbose": settings.log}
         options |= {"time_limit_secs": settings.time_limit or 0, **settings.options}
+        options |= {name: bool(options[name]) for name in _SWITCHES if options.get(name) in (0, 1)}
         start = perf_counter()
         try:
             solver = scs.SCS(
-                {"A": matrix, "b": form.matrix.constants, "c": form.cost}, cones, **options
+                {"A": form.matrix.to_scipy(), "b": form.matrix.constants, "c": form.cost},
+                cones,
+                **options,
             )
         except (TypeError, ValueError) as error:
             raise self.refusal(", ".join(settings.options) or "or the data", error) from None
@@ -51,7 +48,6 @@ class Scs(ConicAdapter):
             raise KeyboardInterrupt
         # At its time limit SCS returns its best guess, and says why only in words.
         status = "time_limit" if "time_limit" in word else STATUSES.get(code, "error")
-        outcome = Outcome(status, word, answer["info"]["iter"], perf_counter() - start)
-        return Solution(
-            outcome, answer["x"] * form.variable_unit, answer["y"] * form.multiplier_unit
-        )
+        iterations, seconds = answer["info"]["iter"], perf_counter() - start
+        outcome = Outcome(status, word, iterations, seconds, out_of_iterations="max_iters" in word)
+        return Solution(outcome, answer["x"], answer["y"])

@@ -1,6 +1,6 @@
-"""A program as one scaled matrix, the form that Clarabel and SCS take.
+"""A program as one scaled matrix, the form that every conic solver is given.
 
-Both equilibrate the matrix, but neither knows how large the variables are. So a fleet of a
+They equilibrate the matrix, but none knows how large the variables are. So a fleet of a
 million would fail where one of a thousand solves, unless each variable is put in its own unit.
 """
 
@@ -47,13 +47,14 @@ class Stacked:
         largest = np.zeros(len(sizes))
         np.maximum.at(largest, group[matrix.indices], np.abs(data))
         row_unit = np.where(largest > 0, largest, 1)[group]
+        # A row whose variables are all fixed, as at an earlier solution, holds up to rounding.
+        is_met = (largest == 0)[group] & (np.abs(matrix.constants) < 1e-7)
+        constants = np.where(is_met, 0, matrix.constants) / row_unit
         cost = program.cost_vector() * program.unit
         cost_unit = typical_size(cost)
         return cls(
             cost / cost_unit,
-            replace(
-                matrix, data=-data / row_unit[matrix.indices], constants=matrix.constants / row_unit
-            ),
+            replace(matrix, data=-data / row_unit[matrix.indices], constants=constants),
             len(program.zero),
             nonnegative,
             [len(block) for block in second_order],

@@ -16,12 +16,14 @@ from pyomo.core.expr import (
     PowExpression,
     ProductExpression,
     UnaryFunctionExpression,
-    is_fixed,
+    identify_variables,
+    is_potentially_variable,
 )
 from scipy import sparse
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.solvers.compiler import Columns, UnreadableError
+from pyomo_ev.solvers.compiler import Columns
+from pyomo_ev.solvers.conic_form import UnreadableError
 from pyomo_ev.solvers.program import Affine
 
 Sparse = Any
@@ -58,7 +60,8 @@ class Recorder(Columns):
         self.nodes: list[_Node] = []
 
     def general(self, node: Any) -> Affine:
-        if is_fixed(node):
+        # Pyomo's `is_fixed` also holds for x · 0, which has no value while x has none.
+        if not is_potentially_variable(node) or all(v.fixed for v in identify_variables(node)):
             return Affine([], [], value(node))
         if node.is_variable_type():
             return Affine([self.of(node)], [1.0])

@@ -193,7 +193,7 @@ def test_a_wrong_option_is_refused_by_name(adapter):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda m: m.add_component("bent", pyo.Constraint(expr=m.x[0] ** 2 <= 9)), "bent is nei"),
+        (lambda m: m.add_component("bent", pyo.Constraint(expr=m.x[1] ** 2 >= 9)), "bent is nei"),
         (lambda m: m.add_component("second", pyo.Objective(expr=m.x[1])), "cost, second"),
         (lambda m: m.add_component("one", pyo.SOSConstraint(var=m.x, sos=1)), "one is a SOS"),
         (lambda m: setattr(m.x[1], "domain", pyo.Integers), r"x\[1\] is not continuous"),

@@ -1,0 +1,144 @@
+"""Solve again in other units, where a first answer shows that the numbers are far from 1.
+
+A solver's tolerances are relative to the largest constant that it is given. One bound of 1e10
+would thus blur every other row, or make a bounded program look unbounded. So rows with such
+constants are left out until an answer breaks them, and that answer gives the variables' sizes.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.solvers.program import Affine, Cone, ConicProgram
+from pyomo_ev.solvers.stacked import Stacked
+
+_FAR = 1e4  # a row's constant, in units of its largest term
+_HUGE = 1e7  # the same, from which a solver may take a row for one that cannot be met
+_NOISE = 1e-6  # the share of a vector's largest entry below which an entry says nothing
+_MOST_ATTEMPTS = 8
+
+
+class Rescaler:
+    """Offers one form of a program after another, until the answer to one can be trusted."""
+
+    def __init__(self, program: ConicProgram, triangle_by_columns: bool) -> None:
+        self._program, self._by_columns = program, triangle_by_columns
+        self._attempts, self._keeps_all, self._is_probing = 0, False, False
+        self._first_unit = program.unit
+
+    def next_form(self) -> Stacked:
+        """Return the program in its present units, with far rows replaced by 1 ≥ 0."""
+        self._attempts += 1
+        self._form = form = Stacked.of(self._program, self._by_columns)
+        matrix, may_omit = form.matrix, not self._keeps_all and self._attempts < _MOST_ATTEMPTS
+        self._far = _far_cones(form) if may_omit else []
+        self._omitted = np.zeros(matrix.shape[0], bool)
+        for rows in self._far:
+            self._omitted[rows] = True
+        if not self._omitted.any():
+            return form
+        data = np.where(self._omitted[matrix.indices], 0, matrix.data)
+        constants = np.where(self._omitted, 0, matrix.constants)
+        constants[[rows.start for rows in self._far]] = 1
+        return replace(
+            form,
+            matrix=replace(matrix, data=data, constants=constants),
+            multiplier_unit=np.where(self._omitted, 0, form.multiplier_unit),
+        )
+
+    def revise(self, status: str, point: Array) -> bool:
+        """Learn from the answer to the last form, and return whether to solve another.
+
+        The point is in that form's units. For an unbounded form, it is the ray.
+        """
+        if status == "time_limit" or self._attempts == _MOST_ATTEMPTS:
+            return False
+        is_usable = len(point) == self._program.width and bool(np.isfinite(point).all())
+        was_probing, self._is_probing = self._is_probing, False
+        if self._attempts == 1 and self._probe():
+            return True
+        if is_usable and status in ("optimal", "inaccurate"):
+            if was_probing:
+                sizes = np.abs(_without_noise(point)) * self._program.unit
+                self._set_units(np.maximum(self._first_unit, sizes))
+                return True
+            return self._meet_omitted_rows(point, is_ray=False) or self._balance_squares(point)
+        if is_usable and status == "unbounded" and point.any():
+            return self._meet_omitted_rows(_without_noise(point), is_ray=True)
+        self._keeps_all = True
+        return status != "infeasible" and bool(self._omitted.any())
+
+    def _set_units(self, unit: Array) -> None:
+        """Adopt the units, and state each sum of squares for the size that they give it."""
+        program, squares, roots = replace(self._program, unit=unit), set(self._program.squares), {}
+        for first, *terms in (cone.rows for cone in program.cones):
+            if len(first.columns) == 1 and first.columns[0] in squares:
+                sizes = [
+                    unit[t.columns] @ np.abs(t.coefficients) + abs(t.constant) for t in terms[1:]
+                ]
+                roots[first.columns[0]] = max([1.0, *sizes])
+        self._program = program
+        self._set_squares(roots)
+
+    def _meet_omitted_rows(self, point: Array, is_ray: bool) -> bool:
+        """If the point breaks an omitted row, take the units from where it meets the first."""
+        if not self._omitted.any():
+            return False
+        matrix = self._form.matrix
+        levels = np.bincount(matrix.indices, matrix.data * point[matrix.columns], matrix.shape[0])
+        offsets = levels if is_ray else levels - matrix.constants
+        reach = max(
+            (levels[rows.start] + np.linalg.norm(offsets[rows][1:])) / matrix.constants[rows.start]
+            for rows in self._far
+        )
+        if reach <= (0 if is_ray else 1):
+            return False
+        self._set_units(self._program.unit * np.maximum(1, np.abs(point) / reach))
+        return True
+
+    def _probe(self) -> bool:
+        """If a row forces huge values, look for them with every variable in a huge unit."""
+        size = np.abs(self._form.matrix.constants[~self._omitted]).max(initial=0)
+        self._is_probing = size > (_FAR if self._program.squares else _HUGE)
+        if self._is_probing:
+            self._set_units(self._program.unit * size)
+        return self._is_probing
+
+    def _balance_squares(self, point: Array) -> bool:
+        """The cone for ‖x‖² ≤ t is accurate only if it is stated for about the right ‖x‖."""
+        program, roots = self._program, {}
+        for column in program.squares:
+            square = max(1, point[column] * program.unit[column])
+            if not 0.01 < square / program.unit[column] < 100:
+                roots[column] = square**0.5
+        self._set_squares(roots)
+        return bool(roots)
+
+    def _set_squares(self, roots: dict[int, float]) -> None:
+        def balanced(cone: Cone) -> Cone:
+            columns = cone.rows[0].columns
+            if len(columns) != 1 or (root := roots.get(columns[0])) is None:
+                return cone
+            sides = [Affine(columns, [1 / root], sign * root) for sign in (1, -1)]
+            return cone._replace(rows=sides + cone.rows[2:])
+
+        if roots:
+            unit = self._program.unit.copy()
+            unit[list(roots)] = np.square(list(roots.values()))
+            cones = [*map(balanced, self._program.cones)]
+            self._program = replace(self._program, unit=unit, cones=cones)
+
+
+def _far_cones(form: Stacked) -> list[slice]:
+    """Return the rows of each inequality and second-order cone that holds by far at the origin."""
+    constants = form.matrix.constants
+    sizes = np.array([1] * form.nonnegative + form.second_order, int)
+    starts = form.zero + np.cumsum(sizes) - sizes
+    is_far = constants[starts] > _FAR
+    cones = map(slice, starts[is_far].tolist(), (starts + sizes)[is_far].tolist())
+    return [rows for rows in cones if constants[rows][0] > 2 * np.linalg.norm(constants[rows][1:])]
+
+
+def _without_noise(vector: Array) -> Array:
+    return np.where(np.abs(vector) > _NOISE * np.abs(vector).max(), vector, 0)
