@@ -4,9 +4,9 @@ pyomo-ev solve riverside examples/driving_budget.dat -f examples/driving_budget.
 """
 
 from pyomo.core import Constraint, NonNegativeReals, Param
-from pyomo_ev.models.conic import model as conic
+from pyomo_ev.models import conic
 
-model = conic.clone()
+model = conic.model.clone()
 model.driving_budget = Param(model.STEPS, within=NonNegativeReals)
 
 

@@ -7,12 +7,12 @@ from pyomo_ev.components.band import keep_ratio_in_band, keep_ratio_in_band_with
 from pyomo_ev.components.charging import bound_scarcity, count_queues
 from pyomo_ev.components.cost import minimise_total_cost
 from pyomo_ev.components.data import declare_data
-from pyomo_ev.components.fleet import conserve_fleet
+from pyomo_ev.components.moment_dual import price_utilisation_with_moment_dual
 from pyomo_ev.components.outlook import plan_for_scenarios, plan_for_worst_means
+from pyomo_ev.components.transitions import conserve_fleet
 from pyomo_ev.components.utilisation import (
     price_utilisation_at_mean,
     price_utilisation_with_cone,
-    price_utilisation_with_moment_dual,
     price_utilisation_with_root,
 )
 from pyomo_ev.solvers.cones import power_cone, second_order_cone, semidefinite_cone

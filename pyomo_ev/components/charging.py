@@ -1,82 +1,100 @@
-"""What arrivals do at the stations: they queue for ports, and make idle ports less scarce."""
+"""What arrivals do at the stations: they queue for ports, and make idle ports less scarce.
+
+A variable that costs nothing would be unbounded above. So it is switched off, with the constraint
+that bounds it, for as long as the Params give it no price.
+"""
+
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
-from pyomo.core import Constraint, NonNegativeReals, Set, Var
+from pyomo.core import Constraint, NonNegativeReals, Set, Var, value
+from pyomo.core import Expression as NamedExpression
 
-from pyomo_ev.components.data import Expression, Label, Model, regions_at, weighted_sum
 from pyomo_ev.components.declarations import declare_needs
-from pyomo_ev.components.outlook import priced_cells
-from pyomo_ev.components.renewal import Action, Cost
+from pyomo_ev.components.expressions import Expression, Label, Model, total
+from pyomo_ev.components.fleet import present
+from pyomo_ev.components.mutation import Refresh, derived_param, hold, switch, watch
 from pyomo_ev.components.units import cars, measure_in, usual_arrivals, usual_scarcity
+from pyomo_ev.instance import Instance
+from pyomo_ev.instance.table import Table
 from pyomo_ev.solvers.cones import Kind, power_cone
 
 
 def count_queues(model: Model) -> None:
     """Where q > 0, price the cars that find no free port. This is not in the paper."""
-    model.QUEUES = Set(dimen=1, initialize=lambda m: m.STATIONS if m.instance.queue_penalty else [])
-    model.station_cars = Var(model.STEPS, model.QUEUES, doc="B")
-    model.waiting = Var(model.STEPS, model.QUEUES, within=NonNegativeReals)
+    cells = model.STEPS, model.STATIONS
+    model.station_cars = Var(*cells, doc="B")
+    model.waiting = Var(*cells, within=NonNegativeReals)
     measure_in(model, cars, "station_cars", "waiting")
-    model.start_from_present_queues = Action(start_from_present_queues)
-    model.count_waiting_cars = Constraint(model.STEPS, model.QUEUES, rule=count_waiting_cars)
-    model.advance_station_cars = Constraint(
-        model.EARLIER_STEPS, model.QUEUES, rule=advance_station_cars
-    )
-    model.queue_cost = Cost(queue_cost)
+    model.count_station_cars = Constraint(*cells, rule=count_station_cars)
+    model.count_waiting_cars = Constraint(*cells, rule=count_waiting_cars)
+    model.queue_cost = NamedExpression(rule=queue_cost)
+    model.switch_queues = Refresh(_switch_queues)
+    watch(model, _switch_queues, "queue_penalty")
 
 
-def start_from_present_queues(m: Model) -> None:
-    """B¹ is given."""
-    for j in m.QUEUES:
-        m.station_cars[1, j].fix(m.at_station[j])
-
-
-def queue_cost(m: Model) -> Expression:
-    """q Σ waiting"""
-    return weighted_sum([m.instance.queue_penalty] * len(m.waiting), m.waiting.values())
+def count_station_cars(m: Model, k: int, j: Label) -> Expression:
+    """B¹ is given, and B[k+1,j] = B[k,j] + A[k,j] − c_plan[k,j]"""
+    if k == 1:
+        return m.station_cars[k, j] == present(m, "at_station", j)
+    stayed = m.station_cars[k - 1, j] + m.arrivals[k - 1, j] - m.planned_supply[k - 1, j]
+    return m.station_cars[k, j] == stayed
 
 
 def count_waiting_cars(m: Model, k: int, j: Label) -> Expression:
     """waiting[k,j] ≥ B[k,j] + A[k,j] − ports[j]"""
-    return m.waiting[k, j] >= m.station_cars[k, j] + m.arrivals[k, j] - m.ports[j]
+    return m.waiting[k, j] >= m.station_cars[k, j] + m.arrivals[k, j] - present(m, "ports", j)
 
 
-def advance_station_cars(m: Model, k: int, j: Label) -> Expression:
-    """B[k+1,j] = B[k,j] + A[k,j] − c_plan[k,j]"""
-    return (
-        m.station_cars[k + 1, j] == m.station_cars[k, j] + m.arrivals[k, j] - m.planned_supply[k, j]
-    )
+def queue_cost(m: Model) -> Expression:
+    """q Σ waiting"""
+    return m.queue_penalty * total(m.waiting.values())
+
+
+def _switch_queues(m: Model, index: Any = ()) -> None:
+    priced = value(m.queue_penalty) > 0
+    for cell, waiting in m.waiting.items():
+        switch(priced, waiting, m.count_waiting_cars[cell])
+        switch(priced, m.station_cars[cell], m.count_station_cars[cell])
 
 
 def bound_scarcity(model: Model) -> None:
-    """Z[k,j] ≥ (A[k,j] + ε)^(−a)  (14)
-
-    A Z that costs nothing would be unbounded above, so only PRICED cells have one.
-    """
+    """Z[k,j] ≥ (A[k,j] + ε)^(−a)  (14), in the PRICED cells, where Z costs something."""
     declare_needs(model, Kind.POWER)
-    model.attach_usual_arrivals = Action(_attach_usual_arrivals)
-    model.PRICED = Set(dimen=2, initialize=_priced_cells)
-    model.scarcity = Var(model.PRICED, within=NonNegativeReals, initialize=_first_guess, doc="Z")
+    cells = model.STEPS, model.STATIONS
+    model.usual_arrivals = derived_param([1], doc="the unit of A + ε in the cones")
+    model.scarcity = Var(*cells, within=NonNegativeReals, initialize=_first_guess, doc="Z")
     measure_in(model, usual_scarcity, "scarcity")
-    model.bound_scarcity = Constraint(model.PRICED, rule=_scarcity_cone)
-
-
-def _attach_usual_arrivals(m: Model) -> None:
-    m.usual_arrivals = usual_arrivals(m)
-
-
-def _priced_cells(m: Model) -> list[tuple[int, Label]]:
-    steps, regions = np.nonzero(priced_cells(m.instance, m.outlook))
-    return list(zip((steps + 1).tolist(), regions_at(m, regions), strict=True))
-
-
-def _first_guess(m: Model, k: int, j: Label) -> float:
-    """Near 1, but uneven: errors that sum to zero would put an even Z on the kink ZᵀΣZ = 0."""
-    return float(1 + 0.1 * m.PRICED.ord((k, j)) / len(m.PRICED))
+    model.bound_scarcity = Constraint(*cells, rule=_scarcity_cone)
+    model.PRICED = Set(dimen=2, initialize=())
+    model.switch_scarcity = Refresh(_switch_scarcity)
+    prices = "theta", "supply", "supply_gamma1", "supply_gamma2", "scenario_supply", "probability"
+    watch(model, _switch_scarcity, *prices)
 
 
 def _scarcity_cone(m: Model, k: int, j: Label) -> Expression:
     # In units of the usual arrivals, the members stay near 1, as a tower of cones needs.
-    usual, a = m.usual_arrivals, m.instance.exponent
-    arrivals = 1 / usual * m.arrivals[k, j] + m.instance.arrival_offset / usual
+    (usual,), a = hold(m, "usual_arrivals", _usual_arrivals).entries, m.instance.exponent
+    arrivals = 1 / usual * m.arrivals[k, j] + m.arrival_offset / usual
     return power_cone(usual ** float(a) * m.scarcity[k, j], arrivals, 1, 1 / (1 + a))
+
+
+def _switch_scarcity(m: Model, index: tuple[Any, ...] = ()) -> None:
+    cells: Iterable[Any] = m.scarcity.keys() if len(index) < 2 else [index[-2:]]
+    for cell in filter(m.scarcity.__contains__, cells):
+        supply = value(m.mean_supply[cell]) or value(m.supply_margin[cell])
+        priced = value(m.theta) * supply > 0
+        switch(priced, m.scarcity[cell], m.bound_scarcity[cell])
+        if priced != (cell in m.PRICED):
+            (m.PRICED.add if priced else m.PRICED.remove)(cell)
+
+
+def _usual_arrivals(data: Instance) -> Table:
+    return Table.from_dense(np.array([usual_arrivals(data)]))
+
+
+def _first_guess(m: Model, k: int, j: Label) -> float:
+    """Start near 1, but unevenly: errors that sum to zero put an even Z on the kink ZᵀΣZ = 0."""
+    place = (k - 1) * len(m.STATIONS) + m.STATIONS.ord(j)
+    return float(1 + 0.1 * place / (len(m.STEPS) * len(m.STATIONS)))

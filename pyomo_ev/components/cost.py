@@ -2,7 +2,7 @@
 
 from pyomo.core import Objective
 
-from pyomo_ev.components.data import Expression, Model
+from pyomo_ev.components.expressions import Expression, Model
 
 
 def minimise_total_cost(model: Model) -> None:

@@ -1,32 +1,27 @@
 """The schema's sets and parameters, as Pyomo components.
 
-Filling Params would take longer than all the rest of a build. So the data stays in the arrays
-of `model.instance`, and a Param looks an entry up there when it is asked for one. Under stock
-`create_instance(path)` it runs the other way first: what Pyomo loaded becomes the instance, and
-so passes the same checks.
+Filling every Param would take longer than all the rest of a build. So the data stays in the arrays
+of `model.instance`, and a Param takes an entry from there when it is first asked for it. Under
+stock `create_instance(path)` it runs the other way first: what Pyomo loaded becomes the instance,
+and so passes the same checks.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import product
+from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
-import numpy as np
 import pyomo.dataportal.plugins.datacommands  # noqa: F401  registers `.dat` without pyomo.environ
 from pyomo.core import Any as Anything
 from pyomo.core import BuildAction, Param, RangeSet, Set
-from pyomo.core.expr import LinearExpression
 
-from pyomo_ev.arrays import Array
+from pyomo_ev.components.expressions import Label, Model
+from pyomo_ev.components.mutation import accept_change, position, take_scalars
 from pyomo_ev.instance import Instance, schema
 from pyomo_ev.instance.assembly import Assembly
 from pyomo_ev.instance.commands import Column, Entries
 from pyomo_ev.instance.instance import Origin
 from pyomo_ev.instance.labels import quoted
 from pyomo_ev.instance.schema import PARAMETERS, Default, Parameter
-
-Model = Any  # Pyomo has no types
-Expression = Any
-Label = Any  # of a region or a scenario
 
 
 def declare_data(model: Model) -> None:
@@ -37,33 +32,34 @@ def declare_data(model: Model) -> None:
     for name, parameter in PARAMETERS.items():
         if not parameter.axes:
             default = Param.NoValue if isinstance(parameter.default, Default) else parameter.default
-            model.add_component(
-                name, Param(within=Anything, default=default, doc=parameter.meaning)
-            )
+            model.add_component(name, _param(model, parameter, default))
     for axis, counter in schema.COUNTED_BY.items():
         model.add_component(axis, RangeSet(1, model.component(counter)))
     for name, parameter in PARAMETERS.items():
         if parameter.axes:
-            model.add_component(name, _looked_up(model, parameter))
+            model.add_component(name, _param(model, parameter, partial(_look_up, name)))
+    model.watchers = {}
     model.attach_instance = BuildAction(rule=_attach_instance)
 
 
-def _looked_up(model: Model, parameter: Parameter) -> Any:
-    """A Param whose entries come from the instance's array."""
+def _param(model: Model, parameter: Parameter, default: Any) -> Any:
+    mutable = parameter.name in schema.MUTABLE
+    return Param(
+        *map(model.component, parameter.axes),
+        within=Anything,
+        default=default,
+        mutable=mutable,
+        validate=partial(accept_change, parameter.name) if mutable else None,
+        doc=parameter.meaning,
+    )
 
-    def entry(m: Model, *index: Label) -> float:
-        places = (
-            (getattr(m, axis).ord(label) if axis in schema.SETS else label) - 1
-            for axis, label in zip(parameter.axes, index, strict=True)
-        )
-        return float(getattr(m.instance, parameter.name)[tuple(places)])
 
-    sets = map(model.component, parameter.axes)
-    return Param(*sets, within=Anything, default=entry, doc=parameter.meaning)
+def _look_up(name: str, m: Model, *index: Label) -> float:
+    return float(getattr(m.instance, name)[position(m, name, index)])
 
 
 def instance_data(instance: Instance) -> dict[str, Any]:
-    """What `create_instance` needs of an instance, in Pyomo's own format."""
+    """Return what `create_instance` needs of an instance, in Pyomo's own format."""
     names = [*schema.SETS, *(name for name, p in PARAMETERS.items() if not p.axes)]
     given = {
         name: {None: value} for name in names if (value := getattr(instance, name)) is not None
@@ -71,40 +67,15 @@ def instance_data(instance: Instance) -> dict[str, Any]:
     return given | {"given_instance": {None: instance}}
 
 
-def regions_at(m: Model, positions: Array) -> list[Label]:
-    """The model's labels for regions given by position."""
-    labels = list(m.REGIONS)
-    return [labels[position] for position in positions.tolist()]
-
-
-def by_index(array: Array, *sets: Any) -> dict[Any, float]:
-    """An array's entries under the model's indices, for rules that would find a Param too slow."""
-    return dict(zip(product(*sets), array.ravel().tolist(), strict=True))
-
-
-def values_of(variable: Any) -> Array:
-    """Return an indexed variable's values in order, with 0 for those that were never used."""
-    return np.array([number or 0.0 for number in variable.extract_values().values()], float)
-
-
-def weighted_sum(weights: Sequence[float], variables: Iterable[Any]) -> Expression:
-    """Σ weight · variable, built in one go."""
-    return LinearExpression(linear_coefs=weights, linear_vars=list(variables))
-
-
-def total(variables: Iterable[Any]) -> Expression:
-    """Σ variable, built in one go."""
-    return LinearExpression(list(variables))
-
-
 def _attach_instance(m: Model) -> None:
-    if m.given_instance.value:
-        m.instance = m.given_instance.value
-        return
-    assembly = Assembly()
-    for entries in _loaded_entries(m):
-        assembly.add(entries)
-    m.instance = assembly.finish(Origin(), {})
+    instance = m.given_instance.value
+    if not instance:
+        assembly = Assembly()
+        for entries in _loaded_entries(m):
+            assembly.add(entries)
+        instance = assembly.finish(Origin(), {})
+    take_scalars(m, instance)
+    m.instance, m.held = instance, {}
 
 
 def _loaded_entries(m: Model) -> Iterator[Entries]:

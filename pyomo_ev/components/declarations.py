@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyomo_ev.components.data import Model
+from pyomo_ev.components.expressions import Model
 from pyomo_ev.instance import Instance
 from pyomo_ev.solvers.cones import Kind
 

@@ -3,9 +3,14 @@
 from collections import defaultdict
 from typing import Any
 
-import numpy as np
-
-from pyomo_ev.components.data import Expression, Label, Model, regions_at, total, weighted_sum
+from pyomo_ev.components.expressions import (
+    Expression,
+    Label,
+    Model,
+    regions_at,
+    total,
+    weighted_sum,
+)
 from pyomo_ev.instance.instance import Arcs
 
 
@@ -34,24 +39,3 @@ class Network:
     def driven(self, flow: Any) -> Expression:
         """Σₖᵢⱼ w[i,j] flow[k,i,j]."""
         return weighted_sum(self._lengths, flow.values())
-
-
-class Transition:
-    """One transition matrix, by column."""
-
-    def __init__(self, m: Model, name: str) -> None:
-        table = m.instance.table(name)
-        step, origin, destination = table.index
-        column = step * len(m.REGIONS) + destination
-        order = np.argsort(column, kind="stable")
-        ends = np.searchsorted(column[order], np.arange(len(m.STEPS) * len(m.REGIONS) + 1)).tolist()
-        origins, shares = regions_at(m, origin[order]), table.values[order].tolist()
-        self._columns = {
-            cell: (origins[start:end], shares[start:end])
-            for cell, start, end in zip(m.STEPS * m.REGIONS, ends, ends[1:], strict=False)
-        }
-
-    def carry(self, cars: Any, k: int, j: Label) -> Expression:
-        """Σᵢ P[k,i,j] cars[k,i]."""
-        origins, shares = self._columns[k, j]
-        return weighted_sum(shares, (cars[k, i] for i in origins))

@@ -1,30 +1,22 @@
-"""What a formulation plans for: the demand that the band must meet, and the supply to count on."""
+"""What a formulation plans for: the demand that the band must meet, and the supply to count on.
 
-from collections.abc import Callable
-from dataclasses import dataclass
+Each is an expression of Params, kept in a dictionary of the model under its cell.
+"""
 
-import numpy as np
-from pyomo.core import Set
+from functools import partial
+from typing import Any
 
-from pyomo_ev.arrays import Array
-from pyomo_ev.components.data import Model, by_index
+from pyomo.core import BuildAction, Set, sqrt
+
 from pyomo_ev.components.declarations import declare_program
-from pyomo_ev.components.renewal import Action
+from pyomo_ev.components.expressions import Expression, Model, by_index, larger, smaller
+from pyomo_ev.components.mutation import derived_param, hold
 from pyomo_ev.instance import Instance
+from pyomo_ev.instance.table import Table
 
 BAND_TERMS = "distance", "utilisation", "band", "queue"
 
-
-@dataclass(frozen=True)
-class Outlook:
-    """The band is held in each of some cases of demand, which have weights that sum to 1."""
-
-    case_weight: Array
-    demand_low: Array
-    demand_high: Array
-    planned_supply: Array
-    mean_supply: Array
-    supply_margin: Array
+ByCell = dict[Any, Expression]
 
 
 def plan_for_scenarios(model: Model) -> None:
@@ -33,7 +25,8 @@ def plan_for_scenarios(model: Model) -> None:
     A hard band holds for the mean demand; a penalised one is priced in each scenario.
     """
     declare_program(model, "nominal", BAND_TERMS)
-    plan_for(model, scenario_outlook)
+    model.attach_outlook = BuildAction(rule=_attach_scenarios)
+    model.CASES = Set(dimen=1, initialize=_cases)
 
 
 def plan_for_worst_means(model: Model) -> None:
@@ -42,49 +35,79 @@ def plan_for_worst_means(model: Model) -> None:
     r_low is r_high as in the paper, or max(0, r̂ − ρσ) in a two-sided band.
     """
     declare_program(model, "robust", BAND_TERMS)
-    plan_for(model, worst_outlook)
+    declare_deviations(model)
+    model.attach_outlook = BuildAction(rule=_attach_worst_means)
+    model.CASES = Set(dimen=1, initialize=_cases)
 
 
-def scenario_outlook(data: Instance) -> Outlook:
-    weight, demand, supply = np.ones(1), data.demand[None], data.supply
-    if data.SCENARIOS:
-        weight, demand = data.probability, data.scenario_demand
-        supply = np.tensordot(weight, data.scenario_supply, 1)
-    if data.band_penalty is None:
-        weight, demand = np.ones(1), np.tensordot(weight, demand, 1)[None]
-    return Outlook(weight, demand, demand, supply, supply, 0 * supply)
+def declare_deviations(model: Model) -> None:
+    """σ = √diag Σ, of demand and of supply."""
+    for subject in ("demand", "supply"):
+        deviation = derived_param(model.STEPS, model.REGIONS, doc=f"σ of {subject}")
+        model.add_component(f"{subject}_deviation", deviation)
 
 
-def worst_outlook(data: Instance) -> Outlook:
-    demand_margin, supply_margin = margin(data, "demand"), margin(data, "supply")
-    high = data.demand + demand_margin
-    low = np.maximum(0, data.demand - demand_margin) if data.lower_band == "two_sided" else high
-    planned = np.maximum(0, data.supply - supply_margin)
-    return Outlook(np.ones(1), low[None], high[None], planned, data.supply, supply_margin)
+def by_cell(m: Model, name: str) -> ByCell:
+    """Return the entries of a Param over (step, region)."""
+    return by_index(hold(m, name).entries, m.STEPS, m.REGIONS)
 
 
-def priced_cells(data: Instance, outlook: Outlook) -> Array:
-    """Return a mask of the cells whose Z costs something."""
-    return np.asarray(data.theta * (outlook.mean_supply + outlook.supply_margin) * data.ports > 0)
+def deviation(m: Model, subject: str) -> ByCell:
+    hold(m, f"{subject}_deviation", partial(_deviations, subject))
+    return by_cell(m, f"{subject}_deviation")
 
 
-def margin(data: Instance, subject: str) -> Array:
-    """ρσ: how far the mean of one cell can lie from its forecast."""
-    root = data.root(subject)
-    variance = np.bincount(root.cell, root.value**2, data.demand.size)
-    return data.radius(subject) * np.sqrt(variance).reshape(data.demand.shape)
+def radius(m: Model, subject: str) -> Expression:
+    """ρ = √min(γ₁, γ₂): how far the mean may lie from the forecast."""
+    return sqrt(smaller(m.component(f"{subject}_gamma1"), m.component(f"{subject}_gamma2")))
 
 
-def plan_for(model: Model, outlook: Callable[[Instance], Outlook]) -> None:
-    def attach(m: Model) -> None:
-        m.outlook = seen = outlook(m.instance)
-        cells, cases = (m.STEPS, m.REGIONS), range(1, len(seen.case_weight) + 1)
-        m.case_weight = dict(zip(cases, seen.case_weight.tolist(), strict=True))  # π
-        m.demand_low = by_index(seen.demand_low, cases, *cells)  # r_low
-        m.demand_high = by_index(seen.demand_high, cases, *cells)  # r_high
-        m.planned_supply = by_index(seen.planned_supply, *cells)  # c_plan
-        m.mean_supply = by_index(seen.mean_supply, *cells)  # ĉ, or c̄
+def margin(m: Model, subject: str) -> ByCell:
+    """ρσ: how far the mean of one cell may lie from its forecast."""
+    rho = radius(m, subject)
+    return {cell: rho * sigma for cell, sigma in deviation(m, subject).items()}
 
-    model.foresee = outlook
-    model.attach_outlook = Action(attach)
-    model.CASES = Set(dimen=1, initialize=lambda m: list(m.case_weight))
+
+def _attach_worst_means(m: Model) -> None:
+    demand, spread = by_cell(m, "demand"), margin(m, "demand")
+    m.case_weight = {1: 1.0}
+    m.demand_low = m.demand_high = {(1, *c): demand[c] + spread[c] for c in demand}
+    if m.instance.lower_band == "two_sided":
+        m.demand_low = {(1, *c): larger(0, demand[c] - spread[c]) for c in demand}
+    m.mean_supply, m.supply_margin = by_cell(m, "supply"), margin(m, "supply")
+    m.planned_supply = {c: larger(0, m.mean_supply[c] - m.supply_margin[c]) for c in demand}
+
+
+def _attach_scenarios(m: Model) -> None:
+    weights = hold(m, "probability").entries or [1.0]
+    demands = _scenarios(m, "demand")
+    m.planned_supply = m.mean_supply = _mean(weights, _scenarios(m, "supply"))
+    m.supply_margin = dict.fromkeys(m.mean_supply, 0.0)
+    if m.instance.band_penalty is None:
+        weights, demands = [1.0], [_mean(weights, demands)]
+    m.case_weight = dict(enumerate(weights, 1))
+    m.demand_low = m.demand_high = {
+        (s, *cell): requests for s, case in enumerate(demands, 1) for cell, requests in case.items()
+    }
+
+
+def _scenarios(m: Model, subject: str) -> list[ByCell]:
+    """Return each scenario's values, which are the forecast's where it gives none."""
+    forecast, given = by_cell(m, subject), hold(m, f"scenario_{subject}")
+    cells, scenarios = list(forecast), [dict(forecast) for _ in m.SCENARIOS]
+    for place, entry in zip(given.table.cells.tolist(), given.entries, strict=True):
+        scenarios[place // len(cells)][cells[place % len(cells)]] = entry
+    return scenarios or [forecast]
+
+
+def _mean(weights: list[Expression], scenarios: list[ByCell]) -> ByCell:
+    pairs = list(zip(weights, scenarios, strict=True))
+    return {cell: sum(weight * values[cell] for weight, values in pairs) for cell in scenarios[0]}
+
+
+def _cases(m: Model) -> list[int]:
+    return list(m.case_weight)
+
+
+def _deviations(subject: str, data: Instance) -> Table:
+    return Table.from_dense(data.deviation(subject))

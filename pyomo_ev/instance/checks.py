@@ -31,7 +31,7 @@ def out_of_range(parameter: Parameter, values: Array) -> Array:
     return np.asarray(~allowed)
 
 
-def _range_cause(parameter: Parameter, value: float) -> str:
+def range_cause(parameter: Parameter, value: float) -> str:
     if abs(value) > schema.MAX_MAGNITUDE and value >= parameter.minimum:
         return f"is {value:g}, beyond the limit of {min(parameter.maximum, schema.MAX_MAGNITUDE):g}"
     return f"must be {parameter.range}, not {value:.12g}"
@@ -130,7 +130,7 @@ class Inspection:
         elif parameter.choices or not isinstance(value, Real):
             self._fault(name, f"must be {parameter.range}, not {value}")
         elif out_of_range(parameter, np.array(float(value))):
-            self._fault(name, _range_cause(parameter, float(value)))
+            self._fault(name, range_cause(parameter, float(value)))
         else:
             self.values[name] = int(float(value)) if parameter.whole else float(value)
 
@@ -173,7 +173,7 @@ class Inspection:
             rest = f" and {len(absent) - 6:,} more" if len(absent) > 6 else ""
             self._fault(name, f"has no value for {listing(first)}{rest}")
         wrong = table.where(out_of_range(parameter, table.values))
-        self._faults_at(name, wrong.cells, lambda n: _range_cause(parameter, wrong.values[n]))
+        self._faults_at(name, wrong.cells, lambda n: range_cause(parameter, wrong.values[n]))
         # A covariance keeps its zeros until its triangles have been compared.
         if parameter.sparse and name not in schema.COVARIANCES:
             table = table.where(table.values != _implied(parameter, table.cells, shape))

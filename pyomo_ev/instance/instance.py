@@ -169,6 +169,17 @@ class Instance:
         """`alpha` as the fraction that everything uses."""
         return Fraction(self.alpha).limit_denominator(1024)
 
+    @cached_property
+    def cars(self) -> Array:
+        """The cars on the road in each region now."""
+        return np.asarray(self.vacant + np.nan_to_num(self.occupied) + self.low_battery)
+
+    def deviation(self, subject: str) -> Array:
+        """Return σ = √diag Σ of `demand` or `supply`, over (step, region)."""
+        root = self.root(subject)
+        variance = np.bincount(root.cell, root.value**2, self.demand.size)
+        return np.sqrt(variance).reshape(self.demand.shape)
+
     def radius(self, subject: str) -> float:
         """ρ = √min(γ₁, γ₂) of `demand` or `supply`: how far its mean may lie from the forecast."""
         return math.sqrt(

@@ -148,4 +148,10 @@ TRANSITION_GROUPS = (
     ("vacant_to_vacant", "vacant_to_occupied", "vacant_to_low"),
     ("occupied_to_vacant", "occupied_to_occupied"),
 )
+# The numbers that may be changed on a built model. All the others fix its shape.
+MUTABLE = frozenset(PARAMETERS) - {
+    *("format_version", "horizon", "factors", "alpha", "dynamics", "lower_band"),
+    *("distance", "max_vacant_distance", "max_low_distance", "longitude", "latitude"),
+    *("demand_cov", "demand_factor", "supply_cov", "supply_factor"),
+}
 COVARIANCES = ("demand_cov", "supply_cov")

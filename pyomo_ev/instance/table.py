@@ -24,6 +24,10 @@ class Table:
         return cls(shape, np.zeros(0, np.int64), np.zeros(0))
 
     @classmethod
+    def from_dense(cls, array: Array) -> Self:
+        return cls(array.shape, np.arange(array.size), array.ravel())
+
+    @classmethod
     def from_entries(cls, shape: tuple[int, ...], index: tuple[Array, ...], values: Array) -> Self:
         """From one array of positions for each axis. No entry may repeat."""
         cells = np.ravel_multi_index(index, shape)
@@ -47,7 +51,14 @@ class Table:
 
     def lookup(self, index: tuple[Array, ...], default: float | Array) -> Array:
         """The values at `index`, without building the dense array."""
-        cells = np.ravel_multi_index(index, self.shape)
+        return self.at(np.ravel_multi_index(index, self.shape), default)
+
+    def covers(self, other: "Table") -> bool:
+        """Return whether this table has an entry wherever the other has one."""
+        return self.shape == other.shape and not np.isnan(self.at(other.cells, np.nan)).any()
+
+    def at(self, cells: Array, default: float | Array = 0) -> Array:
+        """Return the values at flat positions."""
         if not self.cells.size:
             return np.full(np.shape(cells), default, float)
         found = np.searchsorted(self.cells, cells).clip(max=self.cells.size - 1)

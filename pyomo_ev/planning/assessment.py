@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from pyomo.core import Constraint, value
 
-from pyomo_ev.components.data import Model
+from pyomo_ev.components.expressions import Model
 from pyomo_ev.errors import listing
 from pyomo_ev.instance import Instance
 from pyomo_ev.planning import records
@@ -77,13 +77,13 @@ def _verified(plan: Plan, model: Model, outcome: Outcome, formulation: Formulati
         errors = [
             f"the plan is feasible, but {plan.solver} did not prove it optimal: {outcome.message}"
         ]
-    dispatch = round_first_step(data, program, decision, audit)
+    dispatch = round_first_step(data, decision, audit, program.cost_of_available(model, audit))
     return replace(
         plan,
         errors=errors,
         warnings=warnings + program.warnings(data, audit) + _dispatch_warnings(data, dispatch),
         rounding=records.rounding_record(dispatch)
-        | program.describe_rounding(data, dispatch.available),
+        | program.describe_rounding(model, dispatch.available),
         records=tables | {"dispatch": records.flow_records(data, dispatch)},
     )
 

@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_ev.arrays import Array
 from pyomo_ev.instance import Instance
 from pyomo_ev.programs.decision import Decision, Flows
-from pyomo_ev.programs.program import CarCosts, Program
+from pyomo_ev.programs.program import CarCosts
 from pyomo_ev.programs.verifier import Audit, arc_lengths, scarcity_bound
 
 _WHOLE = 1e-6  # a count this near a whole number is that number
@@ -33,10 +33,10 @@ class Dispatch:
 
 
 def round_first_step(
-    data: Instance, program: Program, decision: Decision, audit: Audit
+    data: Instance, decision: Decision, audit: Audit, region_costs: CarCosts
 ) -> Dispatch:
-    """Choose whole cars for step 1, at the program's own costs."""
-    regions, region_costs = np.arange(len(data.REGIONS)), program.cost_of_available(data, audit)
+    """Choose whole cars for step 1, at the shared costs and the program's `region_costs`."""
+    regions = np.arange(len(data.REGIONS))
     shape = (1, len(regions))
     # A fleet state may hold parts of cars, as an average does. They stay where they are.
     parts = (data.vacant - _whole_cars(data.vacant)).round(6)
@@ -84,7 +84,7 @@ def round_first_step(
         y_whole,
         available,
         arrivals,
-        {name: float(after.get(name, 0) - before.get(name, 0)) for name in program.terms},
+        {name: float(after.get(name, 0) - before.get(name, 0)) for name in audit.terms},
         float(shifts.max()),
     )
 

@@ -13,8 +13,9 @@ from typing import Any
 
 from pyomo.core import AbstractModel, Param, Set
 
-from pyomo_ev.components.data import Model, instance_data
+from pyomo_ev.components.data import instance_data
 from pyomo_ev.components.declarations import Needs, needs_of
+from pyomo_ev.components.expressions import Model
 from pyomo_ev.errors import Fault, InputError, suggestion
 from pyomo_ev.files import PathLike
 from pyomo_ev.instance import Instance, schema
@@ -39,6 +40,7 @@ class Formulation:
     path: Path
     model: Model
     program: Program
+    own_values: dict[str, Any]  # that the file sets on the schema's scalars
 
     @property
     def is_bundled(self) -> bool:
@@ -68,16 +70,36 @@ class Formulation:
 
     def check(self, instance: Instance) -> None:
         """Raise InputError if the instance lacks what the program reads."""
-        if faults := self.program.faults(instance):
+        if faults := self.program.faults(self.with_own_values(instance)):
             files = ", ".join(instance.origin.files) or None
             raise InputError(*(replace(fault, file=files) for fault in faults))
 
+    def with_own_values(self, instance: Instance) -> Instance:
+        """Return the instance with the values that the file sets on the schema's scalars.
+
+        As in stock Pyomo, a value in the data comes first.
+        """
+        changes, notes = {}, []
+        for name, own in self.own_values.items():
+            if getattr(instance, name) == own:
+                continue
+            if instance.gives(name):
+                notes.append(f"{name}: the data's value replaces the {own} that {self.name} sets")
+            else:
+                changes[name] = own
+                notes.append(f"{name}: is {own}, as {self.name} sets it")
+        origin = replace(instance.origin, warnings=(*instance.origin.warnings, *notes))
+        return instance.replace(origin=origin, **changes) if notes else instance
+
     def build(self, instance: Instance) -> Model:
         """Return the concrete model of an instance."""
-        data = instance_data(instance)
+        data = instance_data(instance := self.with_own_values(instance))
         if self.is_bundled:
             return self.model.create_instance(data={None: data})
         abstract, used = self.model.clone(), {}
+        # A user's rules may branch on a parameter, which Pyomo allows only for an immutable one.
+        for name in schema.MUTABLE:
+            abstract.component(name)._mutable = False
         for name, extra in instance.extras.items():
             if (component := abstract.component(name)) is not None:
                 data[name], used[name] = _own_data(instance, component, extra), extra
@@ -124,7 +146,23 @@ def _from_file(name: str, path: Path) -> Formulation:
                 for call in absent or ["its program"]
             )
         )
-    return Formulation(name, path, model, program)
+    return Formulation(name, path, model, program, _own_values(model, path))
+
+
+def _own_values(model: Model, path: Path) -> dict[str, Any]:
+    """Return the values and defaults that a file gives to the schema's scalars."""
+    values = {}
+    for name, parameter in schema.PARAMETERS.items():
+        own = model.component(name)
+        has_default = own is not None and isinstance(own.default(), int | float | str)
+        if own is None or own.doc != parameter.meaning or (parameter.axes and has_default):
+            cause = "cannot be declared anew in a formulation: give it in a .dat file or by --set"
+            raise InputError(Fault(cause, name, str(path)))
+        if not parameter.axes and own._value is not Param.NoValue:
+            values[name] = own._value
+        elif not parameter.axes and has_default and own.default() != parameter.default:
+            values[name] = own.default()
+    return values
 
 
 @contextmanager

@@ -2,8 +2,8 @@
 
 import platform
 from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import cache
+from dataclasses import asdict, replace
+from functools import cache, partial
 from time import perf_counter
 from typing import Any
 
@@ -11,12 +11,12 @@ import numpy as np
 import pyomo.version
 from pyomo.common.gc_manager import PauseGC
 
-from pyomo_ev.components.data import Model
+from pyomo_ev.components import mutation
+from pyomo_ev.components.expressions import Model
 from pyomo_ev.errors import InputError, SolverError
 from pyomo_ev.files import PathLike
 from pyomo_ev.instance import Instance
 from pyomo_ev.planning.assessment import assess
-from pyomo_ev.planning.builder import Builder
 from pyomo_ev.planning.formulation import Formulation, load
 from pyomo_ev.planning.plan import FLOW_COLUMNS, Plan
 from pyomo_ev.planning.suitability import default_solver, ready_adapter
@@ -47,9 +47,10 @@ class Planner:
         if time_limit is not None and not time_limit > 0:
             raise InputError(f"the time limit must be above 0 seconds, not {time_limit}")
         self._formulation = None if formulation is None else load(formulation)
-        self._build = Builder()
+        self._name = formulation
+        self._kept: dict[str, Model] = {}
         self._solver = solver
-        self._settings = SolverSettings(time_limit, options or {}, log)
+        self._settings = SolverSettings(time_limit, dict(options or {}), log)
 
     def solve(self, instance: Instance) -> Plan:
         """Return the plan. Whatever goes wrong in the solver is its `status`, not an exception."""
@@ -57,6 +58,21 @@ class Planner:
             raise InputError(f"expected an instance, as from pyomo_ev.read(), not {instance!r}")
         formulation = self._formulation or load(default_formulation(instance))
         return attempt(instance, formulation, self._solver, self._settings, self._build)[0]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy of a planner loads its formulation again, and builds a model of its own."""
+        return partial(Planner, **asdict(self._settings)), (self._name, self._solver)
+
+    def _build(self, formulation: Formulation, data: Instance) -> Model:
+        """Put the numbers into the last model if they fit it, or else build another."""
+        # A user's rules may hold numbers as constants, and the harder forms gain nothing.
+        needs = formulation.needs
+        if not formulation.is_bundled or needs.nonlinear or needs.semidefinite_order:
+            return formulation.build(data)
+        kept = self._kept.get(formulation.name)
+        if kept is None or not mutation.load(kept, data):
+            self._kept = {formulation.name: formulation.build(data)}
+        return self._kept[formulation.name]
 
 
 def solve(
@@ -82,6 +98,7 @@ def attempt(
 ) -> tuple[Plan, Model | None]:
     """Return the plan, and the model if it holds a point. `build` replaces the usual build."""
     formulation.check(data)
+    data = formulation.with_own_values(data)
     start, solver = perf_counter(), solver or default_solver(formulation, data)
     plan = Plan(
         "error",

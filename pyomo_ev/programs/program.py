@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.components.data import Model, values_of
+from pyomo_ev.components.expressions import Model, values_of
 from pyomo_ev.errors import Fault
 from pyomo_ev.instance import Instance
 from pyomo_ev.instance.instance import Arcs
@@ -65,7 +65,8 @@ class Program(ABC):
         data = model.instance
         scarcity = np.full(data.supply.shape, np.nan)
         for (k, j), variable in model.scarcity.items():
-            scarcity[k - 1, model.REGIONS.ord(j) - 1] = variable.value
+            if (k, j) in model.PRICED:
+                scarcity[k - 1, model.REGIONS.ord(j) - 1] = variable.value
 
         def flows(variable: Any, arcs: Arcs) -> Flows:
             values = values_of(variable).reshape(data.horizon, -1)
@@ -99,14 +100,14 @@ class Program(ABC):
     def complete(self, model: Model) -> None:  # noqa: B027
         """Give a formulation's auxiliary variables their best values for the plan that it holds."""
 
-    def cost_of_available(self, data: Instance, audit: Audit) -> CarCosts:
+    def cost_of_available(self, model: Model, audit: Audit) -> CarCosts:
         """Return what step 1 costs as a function of the available cars, for rounding.
 
         A cost whose name is not among the `terms` steers the rounding, but is not reported.
         """
         return lambda available: {}
 
-    def describe_rounding(self, data: Instance, available: Array) -> Record:
+    def describe_rounding(self, model: Model, available: Array) -> Record:
         """Return what else a user should know of the whole cars that are available."""
         return {}
 

@@ -144,7 +144,7 @@ def arc_lengths(data: Instance, flows: Flows) -> Array:
 
 def cars_per_region(data: Instance) -> float:
     """Return the yardstick for errors that are counted in cars."""
-    return max(1.0, float((data.vacant + data.occupied + data.low_battery).mean()))
+    return max(1.0, float(data.cars.mean()))
 
 
 def stranded_regions(data: Instance) -> Array:

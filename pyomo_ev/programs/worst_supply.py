@@ -6,7 +6,7 @@ import numpy as np
 from pyomo.core import value
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.components.data import Model
+from pyomo_ev.components.expressions import Model
 from pyomo_ev.instance import Instance
 from pyomo_ev.programs.decision import Decision
 from pyomo_ev.programs.program import Finding

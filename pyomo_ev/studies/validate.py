@@ -7,7 +7,7 @@ from itertools import permutations
 import numpy as np
 from pyomo.core import Constraint, Var, value
 
-from pyomo_ev.components.data import Model
+from pyomo_ev.components.expressions import Model
 from pyomo_ev.errors import InputError
 from pyomo_ev.instance import Instance
 from pyomo_ev.planning.formulation import Formulation, load

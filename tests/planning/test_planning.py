@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from cities import REFERENCE_FILES, rescaled, varied
+from pyomo.core import value
 
 import pyomo_ev
 from pyomo_ev.instance.generate import generate
-from pyomo_ev.instance.schema import PARAMETERS
+from pyomo_ev.instance.schema import PARAMETERS, TRANSITION_GROUPS
 from pyomo_ev.planning.formulation import Formulation, load
 from pyomo_ev.programs.band.verifier import verify
 from pyomo_ev.programs.decision import Flows
@@ -59,7 +60,7 @@ def test_the_fleet_is_conserved(seed):
     for k in model.STEPS:
         assert on_road[k - 1] + at_stations == pytest.approx(fleet, rel=1e-6)
         at_stations += sum(model.arrivals[k, j].value for j in model.STATIONS)
-        at_stations -= sum(model.planned_supply[k, i] for i in model.REGIONS)
+        at_stations -= sum(value(model.planned_supply[k, i]) for i in model.REGIONS)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -256,11 +257,17 @@ def later(city, seed):
     other = generate(len(city.REGIONS), city.horizon, seed)
     random = np.random.default_rng(seed)
     names = "vacant occupied low_battery at_station demand ratio_low ratio_high demand_cov"
-    names += " demand_factor vacant_to_vacant vacant_to_occupied vacant_to_low occupied_to_vacant"
-    changes = {name: other.table(name) for name in [*names.split(), "occupied_to_occupied"]}
-    names = "ports supply supply_cov supply_factor scenario_demand scenario_supply theta beta alpha"
-    names += " queue_penalty band_penalty demand_gamma1 supply_gamma1 arrival_offset"
+    changes = {name: other.table(name) for name in [*names.split(), "demand_factor"]}
+    for group in TRANSITION_GROUPS:  # other shares, and some moves no longer happen
+        shares = np.array([getattr(city, name) for name in group])
+        shares *= random.uniform(-0.1, 1, shares.shape).clip(0) + 1e-3 * np.eye(len(city.REGIONS))
+        changes |= zip(group, shares / shares.sum((0, 3), keepdims=True).clip(1e-12), strict=True)
+    names = "ports supply supply_factor theta beta queue_penalty band_penalty demand_gamma1"
+    names += " supply_gamma1 arrival_offset"
+    if city.SCENARIOS:
+        names += " scenario_demand scenario_supply"
     changes |= {name: getattr(city, name) * random.uniform(0.7, 1.3) for name in names.split()}
+    changes["supply_cov"] = city.supply_cov * 4.0 ** random.integers(-1, 2)
     return city.replace(**changes)
 
 
@@ -291,6 +298,8 @@ def test_a_planner_keeps_its_model_and_forgets_its_numbers(monkeypatch, formulat
         {"ports": 50},
         {"distance": 1},
         {"theta": 0},
+        {"alpha": 0.5},
+        {"vacant_to_low": None, "vacant_to_occupied": None, "vacant_to_vacant": 1 / 8},
         {"queue_penalty": 3},
         {"band_penalty": None, "ratio_low": 0, "ratio_high": 5},
         {"dynamics": "printed"},

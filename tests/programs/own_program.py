@@ -6,7 +6,7 @@ from pyomo.core import AbstractModel, Expression
 from pyomo_ev import components as ev
 from pyomo_ev.components.declarations import declare_program
 from pyomo_ev.components.fleet import move_cars
-from pyomo_ev.components.outlook import plan_for, scenario_outlook
+from pyomo_ev.components.outlook import plan_for_scenarios
 from pyomo_ev.programs.program import Program, Shown
 from pyomo_ev.programs.tables import rows_by_cell
 from pyomo_ev.programs.verifier import Supply, audit_flows
@@ -27,8 +27,8 @@ class Kerb(Program):
         audit.terms["rent"] = float(audit.own["rent"].sum())
         return audit
 
-    def cost_of_available(self, data, audit):
-        return lambda cars: {"rent": RENT * data.demand[0] * cars}
+    def cost_of_available(self, model, audit):
+        return lambda cars: {"rent": RENT * model.instance.demand[0] * cars}
 
     def tables(self, data, audit):
         return {"tariff": rows_by_cell(data, {"price": np.asarray(RENT * data.demand)})}
@@ -36,8 +36,8 @@ class Kerb(Program):
 
 model = AbstractModel()
 ev.declare_data(model)
+plan_for_scenarios(model)
 declare_program(model, Kerb(), Kerb.terms)
-plan_for(model, scenario_outlook)
 move_cars(model)
 ev.count_queues(model)
 ev.bound_scarcity(model)

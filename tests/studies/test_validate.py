@@ -6,7 +6,7 @@ import pytest
 from conftest import ROOT
 
 import pyomo_ev
-from pyomo_ev.components import fleet, network, outlook
+from pyomo_ev.components import outlook, transitions
 from pyomo_ev.instance import Instance
 from pyomo_ev.instance.generate import generate
 from pyomo_ev.instance.table import Table
@@ -59,11 +59,13 @@ def test_an_infeasible_instance_gets_its_diagnosis(cli):
 
 def flip_the_margin(monkeypatch):
     right = outlook.margin
-    monkeypatch.setattr(outlook, "margin", lambda *arguments: -right(*arguments))
+    monkeypatch.setattr(
+        outlook, "margin", lambda *arguments: {c: -x for c, x in right(*arguments).items()}
+    )
 
 
 def transpose_the_transitions(monkeypatch):
-    class Transposed(network.Transition):
+    class Transposed(transitions.Transition):
         def __init__(self, m, name):
             right = m.instance.table(name)
             k, i, j = right.index
@@ -72,12 +74,12 @@ def transpose_the_transitions(monkeypatch):
                 inside.setattr(Instance, "table", lambda *_: wrong)
                 super().__init__(m, name)
 
-    monkeypatch.setattr(fleet, "Transition", Transposed)
+    monkeypatch.setattr(transitions, "Transition", Transposed)
 
 
 def take_gamma_for_its_root(monkeypatch):
-    right = Instance.radius
-    monkeypatch.setattr(Instance, "radius", lambda *arguments: right(*arguments) ** 2)
+    right = outlook.radius
+    monkeypatch.setattr(outlook, "radius", lambda *arguments: right(*arguments) ** 2)
 
 
 @pytest.mark.usefixtures("without_ipopt")

@@ -1,13 +1,14 @@
 """How plans of the paper's programs are rounded, shown and diagnosed."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from pyomo.core import value
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.components.data import Model
-from pyomo_ev.components.outlook import BAND_TERMS, Outlook
+from pyomo_ev.components.expressions import Model
+from pyomo_ev.components.outlook import BAND_TERMS
 from pyomo_ev.instance import Instance
 from pyomo_ev.instance.schema import TRANSITION_GROUPS
 from pyomo_ev.programs.band.diagnosis import diagnose
@@ -22,6 +23,25 @@ def _side(row: Record) -> str:
     if row["demand"] > row["ratio_high"] * row["available"] * 1.001 + 1e-3:
         return "above"
     return "below" if row["demand"] < row["ratio_low"] * row["available"] * 0.999 - 1e-3 else ""
+
+
+def _outside_band(m: Model) -> Callable[[Array], Array]:
+    """Return a function from step 1's cars to the requests outside its band; if hard, the cars."""
+    data, weights = m.instance, np.array([value(weight) for weight in m.case_weight.values()])
+    low, high = data.ratio_low[0], data.ratio_high[0]
+    fewest, most = (
+        np.array([[value(demand[s, 1, i]) for i in m.REGIONS] for s in m.CASES])
+        for demand in (m.demand_low, m.demand_high)
+    )
+
+    def outside(available: Array) -> Array:
+        idle = weights @ (low * available - fewest).clip(0)
+        short = weights @ (most - high * available).clip(0)
+        if data.band_penalty is None:
+            idle, short = idle / np.where(idle > 0, low, 1), short / high
+        return np.asarray(idle + short)
+
+    return outside
 
 
 class BandProgram(Program):
@@ -45,36 +65,32 @@ class BandProgram(Program):
     most_urgent = "that the band presses most"
 
     @abstractmethod
-    def outlook(self, data: Instance) -> Outlook:
-        """Return the demand and supply that the program plans for."""
+    def plan_for(self, model: Model) -> None:
+        """Add the piece that says which demand and supply the program plans for."""
 
     def size(self, data: Instance) -> dict[str, int]:
-        cells = self.outlook(data).demand_high.size
+        cells = data.demand.size * self.cases(data)
         terms = sum(data.table(name).cells.size for group in TRANSITION_GROUPS for name in group)
-        terms += data.root("supply").value.size * bool(self.outlook(data).supply_margin.any())
+        terms += data.root("supply").value.size
         return {
             f"{cells:,} cells of the band": cells * _CELL_BYTES,
             f"{terms:,} entries of transitions and covariance": terms * _TERM_BYTES,
         }
 
-    def cost_of_available(self, data: Instance, audit: Audit) -> CarCosts:
+    def cases(self, data: Instance) -> int:
+        """Return the number of cases of demand in which the band is held."""
+        return 1
+
+    def cost_of_available(self, model: Model, audit: Audit) -> CarCosts:
         # Nothing prices a hard band, so leaving it is made dearer than any drive.
+        data, outside = model.instance, _outside_band(model)
         name = "band" if data.band_penalty else "hard band"
         price = data.band_penalty or 100 * (1 + data.vacant_arcs.length.max(initial=0))
-        return lambda available: {name: price * self._outside_band(data, available)}
+        return lambda available: {name: price * outside(available)}
 
-    def describe_rounding(self, data: Instance, available: Array) -> Record:
-        outside = 0.0 if data.band_penalty else float(self._outside_band(data, available).max())
-        return {"cars_outside_band": outside}
-
-    def _outside_band(self, data: Instance, available: Array) -> Array:
-        """Return the requests outside step 1's band, or for a hard band, the cars."""
-        outlook, low, high = self.outlook(data), data.ratio_low[0], data.ratio_high[0]
-        idle = outlook.case_weight @ (low * available - outlook.demand_low[:, 0]).clip(0)
-        short = outlook.case_weight @ (outlook.demand_high[:, 0] - high * available).clip(0)
-        if data.band_penalty is None:
-            idle, short = idle / np.where(idle > 0, low, 1), short / high
-        return np.asarray(idle + short)
+    def describe_rounding(self, model: Model, available: Array) -> Record:
+        outside = 0 if model.instance.band_penalty else _outside_band(model)(available).max()
+        return {"cars_outside_band": float(outside)}
 
     def region_values(self, model: Model, audit: Audit, duals: Duals) -> Mapping[str, Array]:
         # The duals of the band's sides add up to what one more request would cost.
@@ -93,4 +109,4 @@ class BandProgram(Program):
         return round(abs(row["band_price"] or 0), 4), row["demand"]
 
     def diagnose(self, data: Instance) -> Record | None:
-        return diagnose(data, self.outlook)
+        return diagnose(data, self.plan_for)

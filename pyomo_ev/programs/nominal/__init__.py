@@ -1,6 +1,7 @@
 """The stochastic program (1), in which the distribution of demand and supply is known."""
 
-from pyomo_ev.components.outlook import Outlook, scenario_outlook
+from pyomo_ev.components.expressions import Model
+from pyomo_ev.components.outlook import plan_for_scenarios
 from pyomo_ev.instance import Instance
 from pyomo_ev.programs.band.program import BandProgram
 from pyomo_ev.programs.band.verifier import verify
@@ -12,8 +13,11 @@ class Nominal(BandProgram):
     name = default = "nominal"
     formulations = ("nominal",)
 
-    def outlook(self, data: Instance) -> Outlook:
-        return scenario_outlook(data)
+    def plan_for(self, model: Model) -> None:
+        plan_for_scenarios(model)
+
+    def cases(self, data: Instance) -> int:
+        return max(1, len(data.SCENARIOS)) if data.band_penalty else 1
 
     def verify(self, data: Instance, decision: Decision) -> Audit:
         return verify(data, decision, robust=False)

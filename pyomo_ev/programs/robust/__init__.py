@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from pyomo_ev.components.data import Model
-from pyomo_ev.components.outlook import Outlook, worst_outlook
+from pyomo_ev.components.expressions import Model
+from pyomo_ev.components.outlook import plan_for_worst_means
 from pyomo_ev.instance import Instance
 from pyomo_ev.programs.band.program import BandProgram
 from pyomo_ev.programs.band.verifier import verify
@@ -19,8 +19,8 @@ class Robust(BandProgram):
     name, default = "robust", "conic"
     formulations = "slack", "conic", "sdp"
 
-    def outlook(self, data: Instance) -> Outlook:
-        return worst_outlook(data)
+    def plan_for(self, model: Model) -> None:
+        plan_for_worst_means(model)
 
     def verify(self, data: Instance, decision: Decision) -> Audit:
         return verify(data, decision, robust=True)
