@@ -35,6 +35,25 @@ def varied(seed, most_regions=14):
     return city.replace(**changes)
 
 
+def varied_service(seed, most_regions=10):
+    """A city for the service program, which may be short of cars, stations or requests."""
+    random = np.random.default_rng(seed)
+    city = generate(int(random.integers(1, most_regions)), int(random.integers(1, 5)), seed, True)
+    demand = city.demand * (random.random(city.demand.shape) < random.choice([0.5, 1, 1]))
+    return city.replace(
+        demand=demand,
+        dropoffs=city.dropoffs * (demand.sum(1) / city.demand.sum(1))[:, None, None],
+        vacant=np.floor(city.vacant * random.choice([0, 0.3, 1, 1, 5])),
+        unserved_penalty=random.choice([0.5, 6, 20, 200]),
+        crowding_penalty=random.choice([0, 1, 10]),
+        queue_penalty=random.choice([0, 8]),
+        theta=random.choice([0, 20, 20]),
+        alpha=random.choice([0.2, 0.5, 1]),
+        max_low_distance=random.choice([1.5, 5]),
+        supply_gamma1=random.choice([0, 0.4]),
+    )
+
+
 def rescaled(city, cars=1.0, length=1.0):
     """The same problem in other units: its optimum is `cars * length` times the city's."""
     in_cars = "ports vacant occupied low_battery at_station demand supply arrival_offset"

@@ -103,7 +103,11 @@ def add_overrides(parser: argparse.ArgumentParser) -> None:
 def add_instance_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("files", nargs="+", metavar="FILE", help=".dat files that make one instance, or a name")
-    add("-f", "--formulation", help="a bundled name or a .py file; default: conic")
+    add(
+        "-f",
+        "--formulation",
+        help="a bundled name or a .py file; default: conic, or service where there is no band",
+    )
     add_overrides(parser)
 
 

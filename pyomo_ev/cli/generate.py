@@ -15,6 +15,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--regions", type=whole(1), required=True, metavar="N")
     parser.add_argument("--horizon", type=whole(1), default=2, metavar="T", help="default: 2")
     parser.add_argument("--seed", type=whole(0), default=0, metavar="S", help="default: 0")
+    parser.add_argument("--service", action="store_true", help="for service, with no band")
     parser.add_argument("--out", required=True, metavar="FILE.dat")
 
     parser = add_command(kinds, "history", generate_history)
@@ -28,7 +29,7 @@ def generate_instance(arguments: Namespace) -> Report:
     """Write a synthetic city as a .dat file."""
     from pyomo_ev.instance.generate import generate
 
-    instance = generate(arguments.regions, arguments.horizon, arguments.seed)
+    instance = generate(arguments.regions, arguments.horizon, arguments.seed, arguments.service)
     pyomo_ev.write(instance, arguments.out)
     size = f"{count(arguments.regions, 'region')}, {count(arguments.horizon, 'step')}"
     return Report({"status": "ok", "file": arguments.out}, f"Wrote {arguments.out}: {size}.")

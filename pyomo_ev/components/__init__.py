@@ -9,6 +9,12 @@ from pyomo_ev.components.cost import minimise_total_cost
 from pyomo_ev.components.data import declare_data
 from pyomo_ev.components.moment_dual import price_utilisation_with_moment_dual
 from pyomo_ev.components.outlook import plan_for_scenarios, plan_for_worst_means
+from pyomo_ev.components.service import (
+    follow_trips,
+    plan_for_service,
+    price_crowding,
+    price_unserved_requests,
+)
 from pyomo_ev.components.transitions import conserve_fleet
 from pyomo_ev.components.utilisation import (
     price_utilisation_at_mean,
@@ -22,12 +28,16 @@ __all__ = [
     "conserve_fleet",
     "count_queues",
     "declare_data",
+    "follow_trips",
     "keep_ratio_in_band",
     "keep_ratio_in_band_with_squared_slacks",
     "minimise_total_cost",
     "plan_for_scenarios",
+    "plan_for_service",
     "plan_for_worst_means",
     "power_cone",
+    "price_crowding",
+    "price_unserved_requests",
     "price_utilisation_at_mean",
     "price_utilisation_with_cone",
     "price_utilisation_with_moment_dual",

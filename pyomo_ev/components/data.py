@@ -6,13 +6,13 @@ stock `create_instance(path)` it runs the other way first: what Pyomo loaded bec
 and so passes the same checks.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
 import pyomo.dataportal.plugins.datacommands  # noqa: F401  registers `.dat` without pyomo.environ
+from pyomo.core import AbstractModel, BuildAction, Param, RangeSet, Set
 from pyomo.core import Any as Anything
-from pyomo.core import BuildAction, Param, RangeSet, Set
 
 from pyomo_ev.components.expressions import Label, Model
 from pyomo_ev.components.mutation import accept_change, position, take_scalars
@@ -65,6 +65,14 @@ def instance_data(instance: Instance) -> dict[str, Any]:
         name: {None: value} for name in names if (value := getattr(instance, name)) is not None
     }
     return given | {"given_instance": {None: instance}}
+
+
+def build_from(instance: Instance, *pieces: Callable[[Model], None]) -> Model:
+    """Return the instance's concrete model that has just these pieces."""
+    model = AbstractModel()
+    for piece in (declare_data, *pieces):
+        piece(model)
+    return model.create_instance(data={None: instance_data(instance)})
 
 
 def _attach_instance(m: Model) -> None:

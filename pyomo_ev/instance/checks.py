@@ -17,7 +17,10 @@ from pyomo_ev.instance.table import Table
 
 SUM_TOLERANCE = 1e-4
 SYMMETRY_TOLERANCE = 1e-6
+DROPOFF_ROUNDING = 1e-3  # of each entry
 FAULTS_SHOWN = 10  # of one kind in one parameter
+
+_NEWER = [name for name, parameter in PARAMETERS.items() if parameter.since > 1]
 
 
 def out_of_range(parameter: Parameter, values: Array) -> Array:
@@ -49,6 +52,7 @@ class Inspection:
         self.roots: dict[str, tuple[Root, Root]] = {}
         self.faults: list[Fault] = []
         self.spoilt = set(spoilt)
+        self._for_service = False
         for name in given.keys() - PARAMETERS.keys() - set(schema.SETS):
             self._fault(name, "is not a parameter" + suggestion(name, [*PARAMETERS, *schema.SETS]))
         for name in schema.SETS:
@@ -60,9 +64,16 @@ class Inspection:
 
     def finish(self, given: Mapping[str, Any]) -> None:
         """Take the indexed parameters, now that `axes` is known, and check them together."""
+        self._for_service = any(
+            _is_given(given.get(name)) or name in self.spoilt for name in _NEWER
+        )
         for parameter in PARAMETERS.values():
             if parameter.axes:
                 self._take_table(parameter, given.get(parameter.name))
+        # An instance has the oldest version that can hold it, so that older releases open it.
+        self.values["format_version"] = 2 if self._for_service else 1
+        self._when_sound(self._check_service, "unserved_penalty", "ratio_low", "ratio_high")
+        self._when_sound(self._check_dropoffs, "dropoffs", "demand")
         self._when_sound(self._check_band, "ratio_low", "ratio_high")
         self._when_sound(self._check_probability, "probability")
         self._when_sound(self._check_distance, "distance")
@@ -154,7 +165,9 @@ class Inspection:
 
     def _take_table(self, parameter: Parameter, given: Any) -> None:
         name, shape = parameter.name, self.shape(parameter)
-        if given is None and parameter.default is Default.REQUIRED and name not in self.spoilt:
+        required = parameter.default is Default.REQUIRED
+        required &= not (given is None and parameter.only_for_band and self._for_service)
+        if given is None and required and name not in self.spoilt:
             return self._fault(name, "is required")
         if shape is None:
             return self.spoilt.add(name)
@@ -164,9 +177,7 @@ class Inspection:
         if table is None or table.shape != shape:
             axes = " × ".join(axis.lower() for axis in parameter.axes)
             return self._fault(name, f"must be an array of numbers of shape {shape} ({axes})")
-        needs_all = parameter.default is Default.REQUIRED or (
-            parameter.default is Default.EQUAL and table.cells.size
-        )
+        needs_all = required or (parameter.default is Default.EQUAL and table.cells.size)
         if needs_all and name not in self.spoilt and table.cells.size < math.prod(shape):
             absent = np.setdiff1d(np.arange(math.prod(shape)), table.cells)
             first = (f"[{','.join(self.labels(parameter.axes, cell))}]" for cell in absent[:6])
@@ -181,12 +192,36 @@ class Inspection:
 
     def _check_band(self, low_name: str, high_name: str) -> None:
         low, high = self.values[low_name].values, self.values[high_name].values
-        wrong = np.flatnonzero(low > high)
+        wrong = np.flatnonzero(low > high if low.size == high.size else [])
         self._faults_at(
             low_name,
             wrong,
             lambda n: f"is {low[wrong[n]]:g}, above {high_name} ({high[wrong[n]]:g})",
         )
+
+    def _check_service(self, penalty: str, *band: str) -> None:
+        has_band = any(self.values[name].cells.size for name in band)
+        if self._for_service and self.values[penalty] is None and not has_band:
+            self._fault(penalty, "is required in a file that has no band, and so is for service")
+
+    def _check_dropoffs(self, name: str, demand: str) -> None:
+        table, steps = self.values[name], len(self.axes[STEPS])
+        start, end, _ = table.index
+        self._faults_at(name, table.cells[end < start], lambda _: "ends before it starts")
+        requests = self.values[demand].values.reshape(steps, -1).sum(axis=1)
+        trips = np.bincount(start, table.values, steps)
+        at_once = np.bincount(start, table.values * (start == end), steps)
+        entries = np.bincount(start, minlength=steps) + len(self.axes[REGIONS])
+        too_many = trips > requests + DROPOFF_ROUNDING * entries
+        wrong = np.flatnonzero(too_many | (at_once >= np.maximum(requests, 1)))
+
+        def cause(n: int) -> str:
+            h = wrong[n]
+            if too_many[h]:
+                return f"sums to {trips[h]:.6g} trips, but that step has {requests[h]:.6g} requests"
+            return f"ends all {at_once[h]:.6g} trips within their own step: some must take longer"
+
+        self._faults_at(name, wrong, cause, axes=1)
 
     def _check_probability(self, name: str) -> None:
         given = self.values[name].values
@@ -218,6 +253,8 @@ class Inspection:
         )
         wrong = np.flatnonzero(np.abs(totals[:-regions] - 1) > SUM_TOLERANCE * (1 + 1e-9))
         others = " and ".join(names[1:])
+        if self._for_service and not totals.any():
+            return
         if wrong.size and not totals.any():
             return self._fault(names[0], f"is required, with {others}, where horizon is above 1")
         self._faults_at(
@@ -253,6 +290,16 @@ class Inspection:
         except NotACovarianceError as error:
             where = ",".join(self.labels((STEPS, REGIONS), error.cell))
             self._fault(name, f"{error}; look first at the entries of [{where}]")
+
+
+def _is_given(given: Any) -> bool:
+    """Return whether a value is there, and is not just the default of 0."""
+    try:
+        return given is not None and bool(
+            np.any(given.values if isinstance(given, Table) else given)
+        )
+    except (TypeError, ValueError):
+        return True  # and it gets its fault
 
 
 def _implied(parameter: Parameter, cells: Array, shape: tuple[int, ...]) -> Any:

@@ -1,5 +1,6 @@
 """Seeded synthetic instances, at any size."""
 
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,11 @@ _DESTINATIONS = 10  # that a region's passengers go to
 _FACTORS = 3
 
 
-def generate(regions: int, horizon: int = 2, seed: int = 0) -> Instance:
-    """A city on a jittered grid, whose vacant cars are not where its demand is."""
+def generate(regions: int, horizon: int = 2, seed: int = 0, service: bool = False) -> Instance:
+    """Make a city on a jittered grid, whose vacant cars are not where its demand is.
+
+    It has the data of the paper's programs or, with `service`, of that program.
+    """
     _check_size(regions, horizon, seed)
     random = np.random.default_rng(seed)
     side = int(np.ceil(np.sqrt(regions)))
@@ -50,8 +54,8 @@ def generate(regions: int, horizon: int = 2, seed: int = 0) -> Instance:
             shape = (horizon, regions, regions)
             transitions[name] = Table.from_entries(shape, (step, i, near[i, n]), values)
 
-    arguments = f"--regions {regions} --horizon {horizon} --seed {seed}"
-    return Instance(
+    arguments = f"--regions {regions} --horizon {horizon} --seed {seed}" + " --service" * service
+    city = Instance(
         origin=Origin(notes=f"Synthetic: pyomo-ev generate instance {arguments}"),
         REGIONS=[f"R{n + 1}" for n in range(regions)],
         horizon=horizon,
@@ -77,6 +81,34 @@ def generate(regions: int, horizon: int = 2, seed: int = 0) -> Instance:
         **transitions,
         **_uncertainty("demand", demand, random),
         **_uncertainty("supply", supply, random),
+    )
+    return _for_service(city, size, random) if service else city
+
+
+def _for_service(city: Instance, size: Array, random: np.random.Generator) -> Instance:
+    """Put trips in place of the band and the transitions. A trip ends up to two steps later."""
+    pull = size * random.lognormal(0, 0.3, len(size))
+    ending = np.zeros((city.horizon + 2, len(size)))
+    ending[:2] = np.outer([0.75, 0.25], city.occupied)
+    incoming, entries = ending[: city.horizon].copy(), []
+    for start, requests in enumerate(city.demand.sum(axis=1)):
+        for end, share in enumerate((0.25, 0.6, 0.15)[: city.horizon - start], start):
+            trips = np.floor(1000 * share * requests * pull / pull.sum()) / 1000
+            ending[end] += trips
+            entries += [(start, end, region, cars) for region, cars in enumerate(trips)]
+    *index, trips = np.transpose(entries)
+    free = ending[: city.horizon]
+    running_low = city.supply.sum(axis=1, keepdims=True) * free / free.sum(axis=1, keepdims=True)
+    shape = city.horizon, *city.demand.shape
+    band = "ratio_low", "ratio_high", "band_penalty", *chain(*schema.TRANSITION_GROUPS)
+    return city.replace(
+        **dict.fromkeys(band),
+        unserved_penalty=20,
+        crowding_penalty=10,
+        queue_penalty=8,
+        incoming=incoming,
+        running_low=running_low.round(3),
+        dropoffs=Table.from_entries(shape, tuple(np.array(index, int)), trips),
     )
 
 

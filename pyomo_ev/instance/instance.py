@@ -124,7 +124,7 @@ class Instance:
         """Return whether the instance has a value of its own for a parameter."""
         value = self._values[name]
         if isinstance(value, Table):
-            return bool(value.cells.size)
+            return bool(value.values.any() if PARAMETERS[name].default == 0 else value.cells.size)
         return value not in (None, PARAMETERS[name].default)
 
     def table(self, name: str) -> Table:
@@ -253,4 +253,14 @@ class Instance:
                 f"supply: is above 0 where there are no ports ({listing(labels[stationless])}): "
                 "it joins the vacant cars, but not the utilisation term"
             )
+        if self.gives("ratio_high") and self.radius("demand"):
+            # The cars that the band asks for now, without the margin and with it.
+            margin = self.radius("demand") * self.deviation("demand")[0]
+            plain, robust = ((self.demand[0] + m) @ (1 / self.ratio_high[0]) for m in (0, margin))
+            if plain <= self.vacant.sum() < robust:
+                found.append(
+                    f"demand's margin outgrows the band: the robust program wants {robust:,.0f} "
+                    f"vacant cars and there are {self.vacant.sum():,.0f}, so it may leave regions "
+                    "empty. Raise ratio_high, or lower demand_gamma1"
+                )
         return tuple(found)

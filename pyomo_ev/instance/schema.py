@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import partial
 from math import inf
+from typing import Any
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 REGIONS, SCENARIOS, STEPS, FACTORS = "REGIONS", "SCENARIOS", "STEPS", "FACTORS"
 SETS = (REGIONS, SCENARIOS)
@@ -48,6 +49,7 @@ class Parameter:
     whole: bool = False
     choices: tuple[str, ...] = ()
     sparse: bool = False  # never held as a dense array, unless a user asks for one
+    only_for_band: bool = False  # a file that is only for `service` may leave it out
     since: int = 1  # the version of the format that brought it
 
     @property
@@ -81,6 +83,12 @@ def _uncertainty(subject: str) -> list[Parameter]:
         Parameter(f"{subject}_gamma1", (), f"γ₁: bounds the mean of {subject}", default=0),
         Parameter(f"{subject}_gamma2", (), f"γ₂: bounds the second moment of {subject}", default=1),
     ]
+
+
+def _service(
+    name: str, axes: tuple[str, ...], meaning: str, default: float | Default = 0, **rest: Any
+) -> Parameter:
+    return Parameter(name, axes, meaning, default, since=2, **rest)
 
 
 _REGION, _CELL = (REGIONS,), (STEPS, REGIONS)
@@ -120,15 +128,21 @@ _PARAMETERS = [
     ),
     Parameter("ports", _REGION, "charging ports. A station region has more than 0"),
     Parameter("vacant", _REGION, "V¹: vacant cars now"),
-    Parameter("occupied", _REGION, "O¹: occupied cars now"),
+    Parameter("occupied", _REGION, "O¹: occupied cars now", only_for_band=True),
     Parameter("low_battery", _REGION, "L¹: low-battery cars not yet sent to a station"),
     Parameter("at_station", _REGION, "B¹: cars plugged in or waiting now", 0),
     Parameter("longitude", _REGION, "for maps", Default.ABSENT, minimum=-inf),
     Parameter("latitude", _REGION, "for maps", Default.ABSENT, minimum=-inf),
     Parameter("demand", _CELL, "r̂: forecast requests"),
     Parameter("supply", _CELL, "ĉ: forecast cars that finish charging"),
-    Parameter("ratio_low", _CELL, "l: the lowest demand ÷ supply wanted"),
-    Parameter("ratio_high", _CELL, "h: the highest demand ÷ supply wanted", positive=True),
+    Parameter("ratio_low", _CELL, "l: the lowest demand ÷ supply wanted", only_for_band=True),
+    Parameter(
+        "ratio_high",
+        _CELL,
+        "h: the highest demand ÷ supply wanted",
+        positive=True,
+        only_for_band=True,
+    ),
     Parameter("distance", _REGION * 2, "w: from i to j. 0 by default for i = j", inf, sparse=True),
     _transition("vacant_to_vacant", "Pv"),
     _transition("vacant_to_occupied", "Po"),
@@ -140,6 +154,18 @@ _PARAMETERS = [
     Parameter("probability", (SCENARIOS,), "π: of each scenario", Default.EQUAL),
     Parameter("scenario_demand", _SCENARIO_CELL, "rˢ: requests in scenario s", Default.FORECAST),
     Parameter("scenario_supply", _SCENARIO_CELL, "cˢ: supply in scenario s", Default.FORECAST),
+    _service(
+        "unserved_penalty", (), "p: the cost of an unserved request", Default.ABSENT, positive=True
+    ),
+    _service("crowding_penalty", (), "φ: the weight of requests per available car"),
+    _service("incoming", _CELL, "e: cars with a passenger now that come free in i during step k"),
+    _service("running_low", _CELL, "g: cars whose battery runs low in i during step k"),
+    _service(
+        "dropoffs",
+        (STEPS, *_CELL),
+        "d: trips that start in step k and end in i during step k′",
+        sparse=True,
+    ),
 ]
 PARAMETERS = {parameter.name: parameter for parameter in _PARAMETERS}
 

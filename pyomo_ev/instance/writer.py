@@ -25,10 +25,10 @@ def dat_text(instance: Instance) -> str:
     for axis, counter in schema.COUNTED_BY.items():
         axes[axis] = [str(n + 1) for n in range(getattr(instance, counter))]
     head = [f"# {line}".rstrip() for line in instance.origin.notes.splitlines()]
-    head.append(f"param format_version := {schema.FORMAT_VERSION};")
+    head.append(f"param format_version := {instance.format_version};")
     head += [f"set {name} := {' '.join(axes[name])};" for name in schema.SETS if axes[name]]
     head += _scalars(instance)
-    given = [p for p in PARAMETERS.values() if p.axes and instance.table(p.name).cells.size]
+    given = [p for p in _written(instance) if p.axes and instance.table(p.name).cells.size]
     complete = [p for p in given if not p.sparse and _share_given(instance, p) == 1]
     sections = ["\n".join(head)]
     for shared in dict.fromkeys(p.axes for p in complete):
@@ -42,8 +42,13 @@ def dat_text(instance: Instance) -> str:
     return "\n\n".join(filter(None, sections)) + "\n"
 
 
+def _written(instance: Instance) -> list[Parameter]:
+    return [p for p in PARAMETERS.values() if p.since <= instance.format_version]
+
+
 def _scalars(instance: Instance) -> Iterator[str]:
-    for name, parameter in PARAMETERS.items():
+    for parameter in _written(instance):
+        name = parameter.name
         value = None if parameter.axes or name == "format_version" else getattr(instance, name)
         if value is not None and value != math.inf and (name != "factors" or value):
             yield f"param {name} := {value if parameter.choices else _numbers([value])[0]};"

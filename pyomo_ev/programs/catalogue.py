@@ -4,11 +4,14 @@ from pyomo_ev.instance import Instance
 from pyomo_ev.programs.nominal import Nominal
 from pyomo_ev.programs.program import Program
 from pyomo_ev.programs.robust import Robust
+from pyomo_ev.programs.service import Service
 
-PROGRAMS: dict[str, Program] = {program.name: program for program in (Nominal(), Robust())}
+PROGRAMS: dict[str, Program] = {
+    program.name: program for program in (Nominal(), Robust(), Service())
+}
 BUNDLED = tuple(name for program in PROGRAMS.values() for name in program.formulations)
 
 
 def default_formulation(data: Instance) -> str:
     """Return the formulation that solves an instance when none is asked for."""
-    return "conic"
+    return "conic" if data.gives("ratio_low") or data.gives("ratio_high") else "service"

@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from pyomo.core import AbstractModel, Objective, Var, value
+from pyomo.core import Objective, Var, value
 
 from pyomo_ev import components as ev
 from pyomo_ev.arrays import Array
-from pyomo_ev.components.data import instance_data
+from pyomo_ev.components.data import build_from
 from pyomo_ev.components.expressions import Model, values_of, weighted_sum
 from pyomo_ev.errors import InputError
 from pyomo_ev.instance import Instance
@@ -33,10 +33,7 @@ def diagnose(data: Instance, plan_for: Piece) -> Diagnosis | None:
 
 def _shared_model(data: Instance, plan_for: Piece, *others: Piece) -> Model:
     """Build the program's linear constraints, which are the same in all its formulations."""
-    model = AbstractModel()
-    for piece in (ev.declare_data, plan_for, ev.conserve_fleet, ev.keep_ratio_in_band, *others):
-        piece(model)
-    return model.create_instance(data={None: instance_data(data)})
+    return build_from(data, plan_for, ev.conserve_fleet, ev.keep_ratio_in_band, *others)
 
 
 def _planned_demand(data: Instance, plan_for: Piece) -> Array:

@@ -9,6 +9,7 @@ from pyomo.core import value
 from pyomo_ev.arrays import Array
 from pyomo_ev.components.expressions import Model
 from pyomo_ev.components.outlook import BAND_TERMS
+from pyomo_ev.errors import Fault
 from pyomo_ev.instance import Instance
 from pyomo_ev.instance.schema import TRANSITION_GROUPS
 from pyomo_ev.programs.band.diagnosis import diagnose
@@ -48,7 +49,7 @@ class BandProgram(Program):
     """A program that keeps each region's demand ÷ supply in a band."""
 
     terms = BAND_TERMS
-    requires = "ratio_low", "ratio_high"
+    requires = "occupied", "ratio_low", "ratio_high"
     pieces: Mapping[str, str] = {"band_high": "keep_ratio_in_band"}
     columns = (
         *("vacant", "available", "occupied", "low_battery", "arrivals", "scarcity"),
@@ -67,6 +68,11 @@ class BandProgram(Program):
     @abstractmethod
     def plan_for(self, model: Model) -> None:
         """Add the piece that says which demand and supply the program plans for."""
+
+    def faults(self, data: Instance) -> list[Fault]:
+        cause = f"is missing, with the other transitions, and the {self.name} program needs them"
+        absent = [group[0] for group in TRANSITION_GROUPS if not any(map(data.gives, group))]
+        return super().faults(data) + [Fault(cause, name) for name in absent if data.horizon > 1]
 
     def size(self, data: Instance) -> dict[str, int]:
         cells = data.demand.size * self.cases(data)
