@@ -13,6 +13,7 @@ from pyomo_ev.arrays import Array
 from pyomo_ev.city.band import city_ratio
 from pyomo_ev.city.fitted import Fitted
 from pyomo_ev.city.given import census_of, recent_counts
+from pyomo_ev.city.service import PORTS_IN_REACH, ServiceFit, trip_values
 from pyomo_ev.city.settings import PRESETS, Settings
 from pyomo_ev.city.storage import stored_fields
 from pyomo_ev.city.uncertainty import uncertainty_values
@@ -21,7 +22,7 @@ from pyomo_ev.files import PathLike
 from pyomo_ev.forecasting.profile import slot
 from pyomo_ev.forecasting.residuals import LEAST_DAYS
 from pyomo_ev.ingest.clock import moment_text, parse_moment
-from pyomo_ev.ingest.records import STATES
+from pyomo_ev.ingest.records import STATES, State
 from pyomo_ev.instance.instance import Instance, Origin
 from pyomo_ev.steps import DAY, HOUR, Steps
 
@@ -55,6 +56,7 @@ class City(Fitted):
         `state` has the cars in each region under `vacant`, `occupied`, `low_battery` and,
         optionally, `at_station`; without it the fleet is as usual at that time. The recent counts
         have a row for each step up to this one and a column for each region, and NaN for unknown.
+        `settings` names a preset: `service` for that program, or one of the paper's program.
         A `band_width` of 1 is the band from history; a narrower one buys service with distance.
         `overrides` gives parameters other values, as `--set` does.
         """
@@ -63,6 +65,8 @@ class City(Fitted):
             raise InputError(Fault(f"{settings} is not a preset{hint}", "settings"))
         chosen = PRESETS[settings]
         if band_width is not None:
+            if chosen.for_service:
+                raise InputError(Fault("cannot be set: service has no band", "band_width"))
             if not isinstance(band_width, int | float) or not 0 <= band_width <= MAX_BAND_WIDTH:
                 raise InputError(Fault(f"must be from 0 to {MAX_BAND_WIDTH}", "band_width"))
             chosen = replace(chosen, band_width=band_width)
@@ -70,27 +74,29 @@ class City(Fitted):
             raise InputError(Fault(f"must be a datetime or its text, not {at!r}", "at"))
         moment = parse_moment(at if isinstance(at, str) else at.isoformat(), self.timezone)
         origin = moment - moment % self.step
-        demand, supply = (
-            series.forecast(origin, self.horizon, recent_counts(name, recent, self.regions))
-            for name, series, recent in (
-                ("recent_demand", self.demand, recent_demand),
-                ("recent_supply", self.supply, recent_supply),
-            )
-        )
+        recent = recent_counts("recent_demand", recent_demand, self.regions)
+        charged = recent_counts("recent_supply", recent_supply, self.regions)
+        demand = self.demand.forecast(origin, self.horizon_of(chosen), recent)
+        supply = self.supply.forecast(origin, self.horizon_of(chosen), charged)
+        band = "" if chosen.for_service else f", with a band of width {chosen.band_width:g}"
         usual = self.usual_census[slot(origin, self.step)]
         census = usual if state is None else census_of(state, self.regions)
         notes = [
             f"The step from {moment_text(origin)}, in a city fitted on {self.period}.",
             f"Steps last {self.step / 60:g} min, and distances are in km.",
-            f"The settings are the {settings} ones, with a band of width {chosen.band_width:g}.",
+            f"The settings are the {settings} ones{band}.",
             f"The fleet's state is {'the usual one at this time' if state is None else 'given'}.",
             *(f"Set: {name} = {value}." for name, value in (overrides or {}).items()),
             *(f"Simulated: {part}." for part in self.simulated),
         ]
         provenance = Origin(notes="\n".join(notes), warnings=self._cautions(moment, origin))
         return self.build_instance(
-            origin, census, demand, supply, chosen, overrides or {}, provenance
+            origin, census, demand, supply, chosen, overrides or {}, provenance, recent
         )
+
+    def horizon_of(self, settings: Settings) -> int:
+        """Return the steps that an instance with these settings plans for."""
+        return self._service_fit().horizon if settings.for_service else self.horizon
 
     def build_instance(
         self,
@@ -101,16 +107,42 @@ class City(Fitted):
         settings: Settings,
         overrides: Mapping[str, Any],
         origin: Origin | None = None,
+        recent_demand: Array | None = None,
     ) -> Instance:
-        """The instance for these cars and forecasts. Its band has a penalty, so it is feasible."""
+        """Return the instance for these cars and forecasts, which always has a feasible plan."""
         if fitted := [name for name in ("horizon", "factors") if name in overrides]:
             raise InputError(Fault("is fixed when the city is fitted", fitted[0]))
         if (gamma := overrides.get("demand_gamma1")) is not None:  # a centred band moves with it
             settings = replace(settings, demand_gamma1=max(0, gamma))
-        matrices = self.transitions.tables(Steps(start, self.step, self.horizon).times)
+        steps = Steps(start, self.step, self.horizon_of(settings))
+        demand, supply = demand.round(3), supply.round(3)
+        if settings.for_service:
+            own = self._service_values(steps, census, demand, supply, settings, recent_demand)
+        else:
+            own = self._band_values(steps, census, demand, supply, settings)
+        instance = Instance(
+            origin=origin,
+            REGIONS=self.regions,
+            horizon=steps.count,
+            longitude=self.layout.longitude.round(5),
+            latitude=self.layout.latitude.round(5),
+            ports=self.layout.ports,
+            demand=demand,
+            supply=supply,
+            beta=settings.beta,
+            theta=settings.theta,
+            queue_penalty=settings.queue_penalty,
+            **dict(zip(STATES, census, strict=True)),
+            **own,
+        )
+        return instance.replace(**overrides) if overrides else instance
+
+    def _band_values(
+        self, steps: Steps, census: Array, demand: Array, supply: Array, settings: Settings
+    ) -> dict[str, Any]:
+        matrices = self.transitions.tables(steps.times)
         # Nothing follows the last step.
         transitions = {name: m.where(m.index[0] < self.horizon - 1) for name, m in matrices.items()}
-        demand, supply = demand.round(3), supply.round(3)
         uncertainty, margin = uncertainty_values(
             (self.demand.ambiguity, demand), (self.supply.ambiguity, supply), settings
         )
@@ -120,29 +152,46 @@ class City(Fitted):
             np.round(ratio * bound**settings.band_width, 9).repeat(len(self.regions), axis=1)
             for bound in self.band
         )
-        instance = Instance(
-            origin=origin,
-            REGIONS=self.regions,
-            horizon=self.horizon,
-            longitude=self.layout.longitude.round(5),
-            latitude=self.layout.latitude.round(5),
-            ports=self.layout.ports,
-            demand=demand,
-            supply=supply,
-            ratio_low=low,
-            ratio_high=high,
-            beta=settings.beta,
-            theta=settings.theta,
-            band_penalty=settings.band_penalty,
-            queue_penalty=settings.queue_penalty,
-            **dict(zip(STATES, census, strict=True)),
-            **{**self._roads, **transitions, **uncertainty},
-        )
-        return instance.replace(**overrides) if overrides else instance
+        band = {"ratio_low": low, "ratio_high": high, "band_penalty": settings.band_penalty}
+        return {**self._roads, **transitions, **uncertainty, **band}
+
+    def _service_values(
+        self,
+        steps: Steps,
+        census: Array,
+        demand: Array,
+        supply: Array,
+        settings: Settings,
+        recent: Array | None,
+    ) -> dict[str, Any]:
+        fit = self._service_fit()
+        lags = np.arange(-fit.journeys.longest_lag(self.step), 0)
+        earlier = self.demand.forecaster.usual(steps.start + self.step * lags)
+        if recent is not None and len(recent := recent[-len(lags) :]):
+            np.copyto(earlier[-len(recent) :], recent, where=~np.isnan(recent))
+        return {
+            **self._service_roads,
+            **uncertainty_values((fit.demand, demand), (fit.supply, supply), settings)[0],
+            **trip_values(fit.journeys, steps, earlier, demand, supply, census[State.OCCUPIED]),
+            "unserved_penalty": settings.unserved_penalty,
+            "crowding_penalty": settings.crowding_penalty,
+        }
+
+    def _service_fit(self) -> ServiceFit:
+        if self.service is None:
+            raise InputError(
+                "this city was fitted by an earlier release, and lacks the destinations and trip "
+                "times that service needs: run pyomo-ev fit again"
+            )
+        return self.service
 
     @cached_property
     def _roads(self) -> Mapping[str, Any]:
         return self.layout.roads(self.vehicles.speed * self.step / HOUR)
+
+    @cached_property
+    def _service_roads(self) -> Mapping[str, Any]:
+        return self.layout.roads(self.vehicles.speed * self.step / HOUR, PORTS_IN_REACH)
 
     def _cautions(self, moment: int, origin: int) -> tuple[str, ...]:
         cautions = []

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.city.layout import Layout, Vehicles
+from pyomo_ev.city.service import ServiceFit
 from pyomo_ev.city.transitions import Transitions
 from pyomo_ev.forecasting.series import Series
 from pyomo_ev.ingest.clock import moment_text
@@ -28,6 +29,7 @@ class Fitted:
     simulated: tuple[str, ...]  # what was not measured, in words
     ledgers: tuple[Ledger, ...]
     warnings: tuple[str, ...]
+    service: ServiceFit | None = None  # a city of version 1 has none
 
     @property
     def regions(self) -> tuple[str, ...]:

@@ -11,12 +11,15 @@ from pyomo_ev.city.band import band_from_history
 from pyomo_ev.city.census import count_cars, usual_census
 from pyomo_ev.city.city import City
 from pyomo_ev.city.counts import count_demand
+from pyomo_ev.city.journeys import Journeys, count_journeys
 from pyomo_ev.city.layout import Layout, Vehicles, apportion
 from pyomo_ev.city.merging import merge_zones
+from pyomo_ev.city.service import ServiceFit
 from pyomo_ev.city.transitions import estimate_transitions
 from pyomo_ev.errors import Fault, InputError, listing
+from pyomo_ev.forecasting.ambiguity import fit_ambiguity
 from pyomo_ev.forecasting.profile import observed
-from pyomo_ev.forecasting.residuals import LEAST_DAYS, days_observed
+from pyomo_ev.forecasting.residuals import LEAST_DAYS, days_observed, out_of_sample
 from pyomo_ev.forecasting.series import Series, fit_series
 from pyomo_ev.ingest.clock import parse_period
 from pyomo_ev.ingest.gps import read_fleet_log
@@ -96,6 +99,7 @@ def fit(recipe: Recipe, simulate_log: Callable[..., FleetLog]) -> City:
     charges = steps.tally(log.charged_at, log.charged_in, regions)
     charges[~observed(available)] = np.nan
     supply = _series("supply", charges, steps, recipe)
+    journeys = count_journeys(trips, layout.trip_length / vehicles.speed * HOUR)
     return City(
         layout=layout,
         zones=zones,
@@ -111,7 +115,20 @@ def fit(recipe: Recipe, simulate_log: Callable[..., FleetLog]) -> City:
         simulated=_simulated(recipe, trips, stations),
         ledgers=tuple(ledgers),
         warnings=(*_warnings(demand, supply, layout), *_untraced(trips, log, recipe)),
+        service=_service(demand, supply, journeys, recipe),
     )
+
+
+def _service(demand: Series, supply: Series, journeys: Journeys, recipe: Recipe) -> ServiceFit:
+    """Measure the forecasts' errors one hour ahead, or as far as the history and limits allow."""
+    longest = max(1, min(-(-HOUR // recipe.step), MAX_HORIZON_CELLS // demand.counts.shape[1]))
+    if longest != recipe.horizon:
+        found = [out_of_sample(series.counts, series.steps, longest) for series in (demand, supply)]
+        if min(len(errors) for errors, _ in found) >= 3:
+            random = np.random.default_rng(recipe.reading.seed)
+            ahead = [fit_ambiguity(*residuals, recipe.resample_size, random) for residuals in found]
+            return ServiceFit(longest, ahead[0], ahead[1], journeys)
+    return ServiceFit(recipe.horizon, demand.ambiguity, supply.ambiguity, journeys)
 
 
 def _steps(trips: Trips, length: int) -> Steps:

@@ -38,18 +38,24 @@ class Layout:
         """From each region to its nearest station."""
         return self.distance[:, self.ports > 0].min(axis=1)
 
-    def roads(self, drive: float) -> dict[str, Any]:
+    def roads(self, drive: float, port_share: float = 0) -> dict[str, Any]:
         """`distance`, m₁ and m₂ for cars that `drive` so many km in a step.
 
         m₁ is stretched until nine regions in ten have two neighbours, and m₂ until none is
-        stranded.
+        stranded, and each reaches its nearest stations that hold `port_share` of all ports.
         """
         ranked = np.sort(self.distance, axis=1)
-        stations = np.sort(self.distance[:, self.ports > 0], axis=1)
+        order = np.argsort(self.distance[:, self.ports > 0], axis=1, kind="stable")
+        stations = np.take_along_axis(self.distance[:, self.ports > 0], order, axis=1)
         vacant_reach = max(drive, np.quantile(ranked[:, :3][:, -1], 0.9)) + 0.001
-        low_reach = max(vacant_reach, self.to_station.max() + 0.001)
+        ports = np.cumsum(self.ports[self.ports > 0][order], axis=1)
+        enough = np.argmax(ports >= port_share * self.ports.sum(), axis=1)[:, None]
+        needed = np.take_along_axis(stations, enough, axis=1)
+        low_reach = max(vacant_reach, needed.max() + 0.001)
         near = self.distance <= ranked[:, : _NEAREST_REGIONS + 1][:, -1:]
         near_station = near | (self.distance <= stations[:, :_NEAREST_STATIONS][:, -1:])
+        if port_share:
+            near_station = self.distance <= needed
         listed = near & (self.distance < vacant_reach)
         listed |= near_station & (self.ports > 0) & (self.distance < low_reach)
         return {

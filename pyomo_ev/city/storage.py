@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from pyomo_ev.city.fitted import Fitted
+from pyomo_ev.city.journeys import Journeys
 from pyomo_ev.city.layout import Layout, Vehicles
+from pyomo_ev.city.service import ServiceFit
 from pyomo_ev.city.transitions import Transitions
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import PathLike, json_text, read_bytes, read_json
@@ -23,7 +25,7 @@ from pyomo_ev.ingest.zones import read_zones
 from pyomo_ev.steps import Steps
 from pyomo_ev.version import __version__
 
-FORMAT, FORMAT_VERSION = "pyomo-ev city", 1
+FORMAT, FORMAT_VERSION = "pyomo-ev city", 2
 FILES = DESCRIPTION, ZONES, ARRAYS = "city.json", "zones.geojson", "arrays.npz"
 _SUBJECTS = "demand", "supply"
 
@@ -45,6 +47,9 @@ def description(city: Fitted) -> dict[str, Any]:
         "vehicles": asdict(city.vehicles),
         "band": city.band,
         **{name: _parts(getattr(city, name).ambiguity, arrays=False) for name in _SUBJECTS},
+        "service": city.service
+        and {"horizon": city.service.horizon}
+        | {name: _parts(getattr(city.service, name), arrays=False) for name in _SUBJECTS},
         "simulated": city.simulated,
         "inputs": [asdict(ledger) for ledger in city.ledgers],
         "warnings": city.warnings,
@@ -58,6 +63,8 @@ def city_files(city: Fitted, folder: Path) -> dict[Path, str | bytes]:
         groups[name] = (
             {"counts": series.counts} | _parts(series.forecaster) | _parts(series.ambiguity)
         )
+    for name in (*_SUBJECTS, "journeys") if city.service else ():
+        groups[f"service_{name}"] = _parts(getattr(city.service, name))
     arrays = {f"{group}.{name}": a for group, own in groups.items() for name, a in own.items()}
     arrays |= {"usual_census": city.usual_census, "region_of_zone": city.region_of_zone}
     np.savez_compressed(stream := io.BytesIO(), allow_pickle=False, **arrays)
@@ -130,6 +137,12 @@ def _fields(folder: Path, document: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"its period, step, horizon or regions are not those of {ARRAYS}")
         return Series(steps, counts, forecaster, ambiguity)
 
+    def service(stated: dict[str, Any]) -> ServiceFit:
+        demand, supply = (Ambiguity(**group(f"service_{n}"), **stated[n]) for n in _SUBJECTS)
+        if stated["horizon"] * len(regions) != len(demand.variance):
+            raise ValueError(f"its horizon for service is not that of {ARRAYS}")
+        return ServiceFit(stated["horizon"], demand, supply, Journeys(**group("service_journeys")))
+
     low, high = (_positive("band", bound) for bound in document["band"])
     return {
         "layout": Layout(regions, **group("layout")),
@@ -147,6 +160,7 @@ def _fields(folder: Path, document: dict[str, Any]) -> dict[str, Any]:
         "simulated": tuple(document["simulated"]),
         "ledgers": tuple(Ledger(**ledger) for ledger in document["inputs"]),
         "warnings": tuple(document["warnings"]),
+        "service": service(document["service"]) if document.get("service") else None,
     }
 
 

@@ -47,7 +47,7 @@ def instance(arguments: Namespace) -> Report:
     )
     inputs = [*city_paths(arguments.city), *recent, *filter(None, [arguments.state])]
     write_files({Path(arguments.out): dat_text(made)}, inputs)
-    size = f"{count(len(city.regions), 'region')}, {count(city.horizon, 'step')}"
+    size = f"{count(len(city.regions), 'region')}, {count(made.horizon, 'step')}"
     lines = [
         describe_ledgers(present.ledgers),
         made.origin.notes,
