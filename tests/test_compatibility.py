@@ -25,6 +25,12 @@ def test_a_stored_plan_opens_whole(folder):
 
 
 @each_version
+def test_a_stored_instance_keeps_its_fingerprint(folder):
+    stored = Plan.load(folder / "plan").provenance["instance_sha256"]
+    assert pyomo_ev.read(folder / "instance.dat").fingerprint == stored
+
+
+@each_version
 def test_a_stored_instance_has_the_optimum_that_it_had(folder):
     plan, stored = (
         pyomo_ev.solve(pyomo_ev.read(folder / "instance.dat")),
@@ -38,8 +44,12 @@ def test_a_stored_instance_has_the_optimum_that_it_had(folder):
 def test_a_stored_city_gives_the_instance_that_it_gave(folder):
     made = City.load(folder / "city").instance("2024-01-08T08:00", settings="paper")
     stored = pyomo_ev.read(folder / "instance.dat")
-    assert made.REGIONS == stored.REGIONS
-    for name in (name for name, parameter in PARAMETERS.items() if not parameter.choices):
+    assert (made.REGIONS, made.format_version) == (stored.REGIONS, 1)
+    for name in (
+        name
+        for name, parameter in PARAMETERS.items()
+        if not parameter.choices and parameter.since == 1
+    ):
         np.testing.assert_allclose(getattr(made, name), getattr(stored, name), 1e-9, err_msg=name)
 
 

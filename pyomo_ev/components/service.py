@@ -4,11 +4,19 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-from pyomo.core import BuildAction, Constraint, Expr_if, NonNegativeReals, Var, sqrt, value
+from pyomo.core import BuildAction, Constraint, NonNegativeReals, Var, ceil, sqrt, value
 from pyomo.core import Expression as NamedExpression
 
 from pyomo_ev.components.declarations import declare_needs, declare_program
-from pyomo_ev.components.expressions import Expression, Label, Model, larger, regions_at, total
+from pyomo_ev.components.expressions import (
+    Expression,
+    Label,
+    Model,
+    larger,
+    regions_at,
+    smaller,
+    total,
+)
 from pyomo_ev.components.fleet import move_cars
 from pyomo_ev.components.mutation import Refresh, hold, switch, watch
 from pyomo_ev.components.outlook import by_cell, declare_deviations, deviation, margin
@@ -85,7 +93,7 @@ def bound_unserved(m: Model, k: int, i: Label) -> Expression:
 def spare_deviation(m: Model, k: int, i: Label) -> Expression:
     """σ[k,i]² is the variance of demand, of supply and of the drop-offs; 0 where r̂[k,i] = 0."""
     variance = m.forecast_variance[k, i] + sum(m.trips_ending[k, i].values())
-    return Expr_if(m.requests[k, i] > 0, sqrt(variance), 0)
+    return ceil(smaller(1, m.requests[k, i])) * sqrt(variance)
 
 
 def unserved_cost(m: Model) -> Expression:
