@@ -10,17 +10,19 @@ from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import PathLike
 from pyomo_ev.ingest.charging import ChargingRule, Stays
+from pyomo_ev.ingest.clock import EARLIEST, LATEST
+from pyomo_ev.ingest.fares import trips_from_tracks
 from pyomo_ev.ingest.layouts import GPS
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.ingest.records import FleetLog, Ledger, State, Stations, Trips
 from pyomo_ev.ingest.tabular.tables import Tables, open_tables
 from pyomo_ev.ingest.tabular.times import Times
-from pyomo_ev.ingest.tracks import OCCUPANCY, Track, Tracks
+from pyomo_ev.ingest.tracks import OCCUPANCY, STALE, Track, Tracks
+from pyomo_ev.ingest.trips import LONGEST_TRIP
 from pyomo_ev.ingest.zones import Zones
 from pyomo_ev.steps import HOUR, Steps
 
 MAX_CAR_STEPS = 200_000_000
-STALE = 600  # seconds from the nearest fix, beyond which a car's state is unknown
 
 
 def read_fleet_log(
@@ -31,31 +33,68 @@ def read_fleet_log(
     steps: Steps,
     options: ReadOptions,
 ) -> tuple[FleetLog, Ledger]:
-    """The fleet's log, by zone. No fix from the end of `steps` onwards is used."""
-    ledger, timezone = Ledger("GPS fixes"), options.timezone or trips.timezone
-    rule = ChargingRule(stations, options, timezone)
-    # A charge that is under way at the start shows only in earlier fixes.
-    window = steps.start - options.charge_stay - HOUR, steps.end
+    """Return the fleet's log, by zone. No fix from the end of `steps` onwards is used."""
+    ledger = Ledger("GPS fixes")
     with open_tables(paths, GPS, options, ledger, OCCUPANCY) as tables:
+        timezone = options.timezone or trips.timezone or tables.implied_timezone(zones.bounds)
         flagged = _has_occupancy(tables, trips)
+        window = _lead_in(steps.start, options), steps.end
         tracks = Tracks(tables, zones, Times(tables, options, timezone), window)
-        shape = steps.count, len(tracks.vehicles)
-        if shape[0] * shape[1] > MAX_CAR_STEPS:
-            cause = f"has {shape[1]:,} cars over {shape[0]:,} steps; the limit is {MAX_CAR_STEPS:,}"
-            raise InputError(
-                Fault(f"{cause} in all: narrow --from and --until", file=str(paths[0]))
-            )
-        state, place = np.empty(shape, np.int8), np.empty(shape, np.int32)
         rides = None if flagged else _Rides(trips, tracks.vehicles, tables)
-        charges, intervals = [], []
-        for group in _with_progress(tracks):
-            cars, points = [track.car for track in group], []
-            for track in map(rides.marked, group) if rides else group:
-                stays = rule.stays(track)
-                state[:, track.car], where = _sampled(track, stays, stations, steps)
-                points.append(where)
-                charges.append(_finished(track, stays, stations, steps))
-                intervals.append(np.diff(track.time[:100]))
+        return _log(tracks, rides, zones, stations, steps, options, ledger), ledger
+
+
+def read_trips_and_log(
+    paths: Sequence[PathLike],
+    zones: Zones,
+    stations: Stations,
+    step: int,
+    options: ReadOptions,
+    start: int | None,
+    end: int | None,
+) -> tuple[Trips, FleetLog, list[Ledger]]:
+    """Return the trips that the occupancy flag shows, and the fleet's log over their steps."""
+    ledger = Ledger("GPS fixes")
+    with open_tables(paths, GPS, options, ledger, OCCUPANCY) as tables:
+        timezone = options.timezone or tables.implied_timezone(zones.bounds)
+        _has_occupancy(tables, None)
+        window = _lead_in(start or EARLIEST, options), (end or LATEST) + LONGEST_TRIP
+        tracks = Tracks(tables, zones, Times(tables, options, timezone), window)
+        trips, trips_read = trips_from_tracks(tracks, zones, start, end)
+        log = _log(tracks, None, zones, stations, trips.steps(step), options, ledger)
+    return trips, log, [ledger, trips_read]
+
+
+def _lead_in(start: int, options: ReadOptions) -> int:
+    """Return the time of the earliest fix that can show a charge under way at `start`."""
+    return start - options.charge_stay - HOUR
+
+
+def _log(
+    tracks: Tracks,
+    rides: "_Rides | None",
+    zones: Zones,
+    stations: Stations,
+    steps: Steps,
+    options: ReadOptions,
+    ledger: Ledger,
+) -> FleetLog:
+    shape = steps.count, len(tracks.vehicles)
+    if shape[0] * shape[1] > MAX_CAR_STEPS:
+        cause = f"has {shape[1]:,} cars over {shape[0]:,} steps; the limit is {MAX_CAR_STEPS:,}"
+        raise InputError(Fault(f"{cause} in all: narrow --from and --until", "--gps"))
+    state, place = np.full(shape, State.UNKNOWN, np.int8), np.full(shape, -1, np.int32)
+    rule, charges, intervals = ChargingRule(stations, options, tracks.timezone), [], []
+    for group in _with_progress(tracks):
+        group = [track.before(steps.end) for track in group if track.time[0] < steps.end]
+        cars, points = [track.car for track in group], []
+        for track in map(rides.marked, group) if rides else group:
+            stays = rule.stays(track)
+            state[:, track.car], where = _sampled(track, stays, stations, steps)
+            points.append(where)
+            charges.append(_finished(track, stays, stations, steps))
+            intervals.append(np.diff(track.time[:100]))
+        if cars:
             place[:, cars] = zones.locate(*np.concatenate(points).T).reshape(len(cars), -1).T
 
     if outside := np.sum((place < 0) & (state != State.UNKNOWN)):
@@ -65,7 +104,7 @@ def read_fleet_log(
     time, car, zone = np.unique(np.concatenate(charges), axis=0).T
     log = FleetLog(steps, state, place, place, time, zone, car, tracks.vehicles)
     _note_doubts(log, np.concatenate(intervals), options, ledger)
-    return log, ledger
+    return log
 
 
 def _with_progress(tracks: Tracks) -> Iterator[list[Track]]:
@@ -76,13 +115,13 @@ def _with_progress(tracks: Tracks) -> Iterator[list[Track]]:
             bar.update(len(group))
 
 
-def _has_occupancy(tables: Tables, trips: Trips) -> bool:
-    """Whether the files say when a car is occupied. If they do not, the trips must."""
+def _has_occupancy(tables: Tables, trips: Trips | None) -> bool:
+    """Return whether the files say when a car is occupied. If they do not, the trips must."""
     lacking = [source.file for source in tables.sources if "occupied" not in source.roles]
-    if lacking and not (trips.vehicles and np.isfinite(trips.duration).any()):
+    if lacking and not (trips and trips.vehicles and np.isfinite(trips.duration).any()):
         cause = (
             "does not say when a car is occupied: name a column with --column gps.occupied=NAME, "
-            "or give trips with vehicle ids and end times"
+            "or give --trips with vehicle ids and end times"
         )
         raise InputError(Fault(cause, file=lacking[0]))
     return not lacking
@@ -119,7 +158,7 @@ class _Rides:
 
 
 def _sampled(track: Track, stays: Stays, stations: Stations, steps: Steps) -> tuple[Array, Array]:
-    """A car's state and position at the start of each step."""
+    """Return a car's state and position at the start of each step."""
     times = steps.times
     nearest = np.searchsorted((track.time[1:] + track.time[:-1]) / 2, times)
     state = np.where(track.occupied[nearest], State.OCCUPIED, State.VACANT)
@@ -143,14 +182,14 @@ def _sampled(track: Track, stays: Stays, stations: Stations, steps: Steps) -> tu
 
 
 def _edges(track: Track, stays: Stays) -> tuple[Array, Array]:
-    """When stays began and ended: halfway to the next fix, unless that is far off."""
+    """Return when stays began and ended: halfway to the next fix, unless that is far off."""
     slack = np.diff(track.time, prepend=track.time[0], append=track.time[-1]).clip(max=STALE) // 2
     first, last, _ = stays
     return track.time[first] - slack[first], track.time[last] + slack[last + 1]
 
 
 def _finished(track: Track, stays: Stays, stations: Stations, steps: Steps) -> Array:
-    """A row of time, car and zone for each charge after which the car was seen to leave."""
+    """Return a row of time, car and zone for each charge after which the car was seen to leave."""
     _, end = _edges(track, stays)
     rows = np.column_stack([end, np.full(len(end), track.car), stations.place[stays.station]])
     return rows[(stays.last < len(track.time) - 1) & (end >= steps.start)]

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
 
@@ -16,6 +16,8 @@ class ColumnKind(Enum):
 class Role:
     kind: ColumnKind
     names: tuple[str, ...]  # as `folded` gives them, the surest first
+    # For the names of columns that hold several roles: the SQL that takes this one out of a cell.
+    packed: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class TableLayout:
 
 
 def folded(text: str) -> str:
-    """A name without its case, spaces and punctuation."""
+    """Return a name without its case, spaces and punctuation."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text).casefold()))
 
 
@@ -37,6 +39,27 @@ def _role(kind: ColumnKind, *names: str) -> Role:
 
 def _joined(heads: str, tails: str) -> str:
     return " ".join(head + tail for head in heads.split() for tail in tails.split())
+
+
+def _or_within(role: Role, packed: Mapping[str, str]) -> Role:
+    return replace(role, names=(*role.names, *packed), packed=packed)
+
+
+def _nth_number(n: int) -> str:
+    """Return SQL for a number in a cell such as POINT (1 2) or [[1, 2], [3, 4]]; −1 is the last."""
+    return rf"regexp_extract_all({{0}}, '-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?')[{n}]"
+
+
+def _axis(names: str, position: int) -> Role:
+    """Return the role of a coordinate, which has a column or is one of the two in a point."""
+    points = "thegeom", "geometry", "geom", "wkt", "point", "position", "coordonneesxy"
+    packed = dict.fromkeys(points, _nth_number(position))
+    packed["pointlatlon"] = _nth_number(3 - position)
+    return _or_within(_role(ColumnKind.NUMBER, names), packed)
+
+
+def _trip_end(names: str, position: int) -> Role:
+    return _or_within(_role(ColumnKind.NUMBER, names), {"polyline": _nth_number(position)})
 
 
 _LONGITUDE, _LATITUDE = "longitude lon lng long 经度", "latitude lat 纬度"
@@ -51,10 +74,15 @@ _VEHICLE = _role(
     "vehicle taxi car cab medallion plate license_plate vin 车牌号 车牌 车辆编号",
 )
 _DATE = _role(ColumnKind.WORD, "pickup_date start_date date day 日期")
+_END_DATE = _role(ColumnKind.WORD, "dropoff_date end_date stop_date")
 _POINT = {
-    "longitude": _role(ColumnKind.NUMBER, _LONGITUDE, "x"),
-    "latitude": _role(ColumnKind.NUMBER, _LATITUDE, "y"),
+    "longitude": _axis(f"{_LONGITUDE} consolidated_longitude längengrad laengengrad x", 1),
+    "latitude": _axis(f"{_LATITUDE} consolidated_latitude breitengrad y", 2),
 }
+_STATION = "station_id id_station_itinerance cp_id charge_point_id charging_station_id"
+_STATION_TOTALS = "ev_dc_fast_count ev_dc_fast_num ev_level2_evse_num nbre_pdc"
+# Columns that give a station's total on each of its rows. In others, the rows add up.
+STATION_TOTALS = _role(ColumnKind.WORD, _STATION_TOTALS).names
 
 TRIPS = TableLayout(
     "trips",
@@ -74,23 +102,26 @@ TRIPS = TableLayout(
             "ended_at end",
         ),
         "date": _DATE,
-        "seconds": _role(ColumnKind.WORD, "trip_seconds duration_seconds duration_sec duration_s"),
+        "end_date": _END_DATE,
+        "hour": _role(ColumnKind.WORD, "trip_start_hour pickup_hour start_hour"),
+        "seconds": _or_within(
+            _role(ColumnKind.WORD, "trip_seconds duration_seconds duration_sec duration_s"),
+            {"polyline": "15 * (len(string_split({0}, '[')) - 3)"},
+        ),
         "origin": _role(ColumnKind.WORD, _joined(_FROM, _ZONE), "origin origin_id from"),
         "destination": _role(
             ColumnKind.WORD, _joined(_TO, _ZONE), "destination destination_id dest to"
         ),
-        "origin_longitude": _role(
-            ColumnKind.NUMBER, _joined(f"{_FROM} pickup_centroid", f"{_LONGITUDE} x"), _LONGITUDE
+        "origin_longitude": _trip_end(
+            _joined(f"{_FROM} pickup_centroid", f"{_LONGITUDE} x") + f" {_LONGITUDE}", 1
         ),
-        "origin_latitude": _role(
-            ColumnKind.NUMBER, _joined(f"{_FROM} pickup_centroid", f"{_LATITUDE} y"), _LATITUDE
+        "origin_latitude": _trip_end(
+            _joined(f"{_FROM} pickup_centroid", f"{_LATITUDE} y") + f" {_LATITUDE}", 2
         ),
-        "destination_longitude": _role(
-            ColumnKind.NUMBER, _joined(f"{_TO} dropoff_centroid", f"{_LONGITUDE} x")
+        "destination_longitude": _trip_end(
+            _joined(f"{_TO} dropoff_centroid", f"{_LONGITUDE} x"), -2
         ),
-        "destination_latitude": _role(
-            ColumnKind.NUMBER, _joined(f"{_TO} dropoff_centroid", f"{_LATITUDE} y")
-        ),
+        "destination_latitude": _trip_end(_joined(f"{_TO} dropoff_centroid", f"{_LATITUDE} y"), -1),
         "count": _role(
             ColumnKind.WORD, "trips trip_count num_trips n_trips rides count demand flow 订单数"
         ),
@@ -106,7 +137,7 @@ TRIPS = TableLayout(
 GPS = TableLayout(
     "gps",
     {
-        "vehicle": Role(ColumnKind.WORD, (*_VEHICLE.names, "deviceid", "id")),
+        "vehicle": Role(ColumnKind.WORD, (*_VEHICLE.names, "deviceid", "driverid", "id")),
         "time": _role(ColumnKind.TIME, _TIME, _joined("gps s recorded 定位", _TIME), "ts"),
         "date": _DATE,
         **_POINT,
@@ -121,11 +152,13 @@ GPS = TableLayout(
 STATIONS = TableLayout(
     "stations",
     {
+        "id": _role(ColumnKind.WORD, _STATION, "id feature_id"),
         **_POINT,
         "ports": _role(
             ColumnKind.WORD,
             _joined("total num n number_of", "ports points chargers connectors plugs"),
             "ports port_count chargers charging_points points connectors plugs piles stalls count",
+            "charge_count charger_count nbre_pdc anzahl_ladepunkte",
             "充电桩数量 充电桩数 桩数",
         ),
         "fast": _role(
@@ -136,6 +169,49 @@ STATIONS = TableLayout(
         "status": _role(ColumnKind.WORD, "status_code"),
     },
     ((("longitude", "latitude"),),),
+)
+
+SESSIONS = TableLayout(
+    "sessions",
+    {
+        "station": _role(ColumnKind.WORD, _STATION, "station charge_point station_name"),
+        "start": _role(
+            ColumnKind.TIME,
+            _joined("start connection connect plugin session_start charge_start", _TIME),
+            "start_date_time started_at start started start_date",
+        ),
+        "end": _role(
+            ColumnKind.TIME,
+            _joined("end stop disconnect unplug session_end charge_end", _TIME),
+            "end_date_time ended_at end ended end_date",
+        ),
+        "date": _DATE,
+        "end_date": _END_DATE,
+        "energy": _role(ColumnKind.NUMBER, "total_kwh energy_kwh kwh kwh_delivered energy"),
+    },
+    ((("station",),), (("end",),)),
+)
+
+DISTANCES = TableLayout(
+    "distances",
+    {
+        "origin": _role(ColumnKind.WORD, "origin from source", _joined(_FROM, f"id {_ZONE}")),
+        "destination": _role(
+            ColumnKind.WORD, "destination dest to target", _joined(_TO, f"id {_ZONE}")
+        ),
+        "km": _role(ColumnKind.NUMBER, "km distance_km length_km kilometres kilometers distance"),
+        "metres": _role(ColumnKind.NUMBER, "metres meters distance_m length_m distance_meters"),
+        "minutes": _role(
+            ColumnKind.NUMBER,
+            "minutes min",
+            _joined("duration time travel_time", "min minutes"),
+            "duration time travel_time",
+        ),
+        "seconds": _role(
+            ColumnKind.NUMBER, "seconds", _joined("duration time travel_time", "s sec seconds")
+        ),
+    },
+    ((("origin",),), (("destination",),), (("metres",), ("km",))),
 )
 
 STATE = TableLayout(
@@ -163,11 +239,12 @@ ZONES = TableLayout(
     {
         "id": _role(
             ColumnKind.WORD,
-            "location_id taz_id zone_id id taz geoid region_id area_id code zone region name 名称",
+            "location_id taz_id zone_id id taz geoid region_id area_id",
+            "area_numbe area_number area_num_1 code zone region name 名称",
             "feature_id objectid fid",
         )
     },
     ((("id",),),),
 )
 
-LAYOUTS = TRIPS, GPS, STATIONS, STATE, ZONES
+LAYOUTS = TRIPS, GPS, STATIONS, SESSIONS, DISTANCES, STATE, ZONES

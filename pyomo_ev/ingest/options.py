@@ -1,11 +1,13 @@
 """What a user can say about raw files that the files do not say themselves."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from zoneinfo import ZoneInfo, available_timezones
 
 from pyomo_ev.errors import Fault, InputError, listing, suggestion
 from pyomo_ev.ingest.layouts import LAYOUTS
+
+GCJ02_INPUTS = "trips", "gps", "stations", "zones", "state"
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class ReadOptions:
     date: str | None = None  # of times that have none
     period: int | None = None  # of counted trips, in seconds
     crs: str | None = None  # of zones that declare none
+    gcj02: Collection[str] = ()  # the inputs whose degrees are GCJ-02, and not WGS 84
     ports_per_station: int | None = None
     charge_radius: float = 150.0  # metres
     charge_stay: int = 900  # seconds
@@ -46,6 +49,7 @@ class ReadOptions:
         for name, valid, wanted in (
             ("--decimal", self.decimal in (None, ".", ","), "a point or a comma"),
             ("--date-order", self.date_order in (None, "dmy", "mdy", "ymd"), "dmy, mdy or ymd"),
+            ("--gcj02", set(self.gcj02) <= set(GCJ02_INPUTS), f"among {listing(GCJ02_INPUTS)}"),
             ("--period", self.period is None or 0 < self.period <= 86_400, "from 1s to 24h"),
             ("--charge-radius", 0 < self.charge_radius <= 1000, "above 0 and at most 1000"),
             ("--charge-stay", self.charge_stay > 0, "above 0"),

@@ -33,6 +33,7 @@ class Ledger:
     kept: int = 0
     dropped: dict[str, int] = field(default_factory=dict)  # by cause
     notes: list[str] = field(default_factory=list)  # what was assumed or repaired
+    warnings: list[str] = field(default_factory=list)  # what may well have been misread
 
     def drop(self, cause: str, count: int = 1) -> None:
         if count:
@@ -42,9 +43,13 @@ class Ledger:
         if text not in self.notes:
             self.notes.append(text)
 
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
     @property
     def causes(self) -> str:
-        """What was dropped, for a message."""
+        """Return what was dropped, as part of a message."""
         return "; ".join(f"{count:,} {cause}" for cause, count in self.dropped.items())
 
 
@@ -63,9 +68,16 @@ class Trips:
     # Over (trip, 4), in WGS 84: the origin's longitude and latitude, then the destination's.
     # None where the records have only zones or counts, and NaN for an end that has only a zone.
     points: Array | None = None
+    # Where a count reaches past the end that was asked for, the start of its period.
+    complete_until: int | None = None
 
     def regrouped(self, region: Array) -> Self:
         return replace(self, origin=region[self.origin], destination=region[self.destination])
+
+    def steps(self, length: int) -> Steps:
+        """Return the steps from the first trip to the last."""
+        first, last = (int(time) // length for time in self.start[[0, -1]])
+        return Steps(first * length, length, last - first + 1)
 
     def between(self, start: int, end: int) -> Self:
         part = slice(*np.searchsorted(self.start, [start, end]))
@@ -80,6 +92,16 @@ class Stations:
     latitude: Array
     ports: Array
     place: Array
+    ids: tuple[str, ...] = ()  # one for each station, where the file has them
+
+
+@dataclass(frozen=True)
+class Sessions:
+    """The charges in a log of charging sessions, in order of their end."""
+
+    end: Array
+    place: Array
+    days: tuple[int, int]  # the midnights between which the log was kept
 
 
 @dataclass(frozen=True)

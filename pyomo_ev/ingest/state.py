@@ -11,7 +11,7 @@ from pyomo_ev.ingest.layouts import STATE, folded
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.ingest.records import STATES, Ledger
 from pyomo_ev.ingest.tabular.cells import Index, plain_id
-from pyomo_ev.ingest.tabular.places import coordinates, extent, refuse_undecoded
+from pyomo_ev.ingest.tabular.places import Places, extent, refuse_undecoded
 from pyomo_ev.ingest.tabular.tables import Batch, open_tables
 from pyomo_ev.ingest.zones import Zones
 
@@ -35,23 +35,25 @@ def read_state(
     region_labels: Sequence[str],
     options: ReadOptions,
 ) -> tuple[dict[str, Array], Ledger]:
-    """The cars in each state, by region."""
+    """Return the cars in each state, by region."""
     ledger, cars = Ledger("rows of the fleet's state"), np.zeros((len(STATES), len(region_labels)))
     seen: set[tuple[str, ...]] = set()
     listed = np.zeros(len(region_labels), bool)
     words = [*region_labels, *zones.labels, *_STATE_OF]
     with open_tables(path, STATE, options, ledger, words) as tables:
+        places = Places(tables, zones)
         for batch in tables.batches():
             if "region" in batch:
                 place = region = _labelled(batch, "region", region_labels)
             else:
-                place = _zone(batch, zones)
+                place = _zone(batch, zones, places)
                 region = np.asarray(region_of_zone)[place]
             counts = _by_state(batch)
             _refuse_repeats(batch, place, seen)
             np.add.at(cars.T, region[batch.kept], counts[batch.kept])
             listed[region[batch.kept]] = True
             ledger.kept += int(batch.kept.sum())
+        places.check_datum()
         if not ledger.kept:
             outside = "outside every zone" in ledger.dropped
             raise tables.nothing_left(extent(zones.bounds) if outside else "")
@@ -65,16 +67,16 @@ def read_state(
     return dict(zip(STATES, cars, strict=True)), ledger
 
 
-def _zone(batch: Batch, zones: Zones) -> Array:
+def _zone(batch: Batch, zones: Zones, places: Places) -> Array:
     if "zone" in batch:
         return _labelled(batch, "zone", zones.labels)
-    zone = zones.locate(*coordinates(batch, zones.bounds))
+    zone = zones.locate(*places.read(batch))
     batch.drop(zone < 0, "outside every zone")
     return zone
 
 
 def _labelled(batch: Batch, role: str, labels: Sequence[str]) -> Array:
-    """A label that is not known is an error here: a dispatch would miss those cars."""
+    """Return each row's place. An unknown one is an error, as a dispatch would miss its cars."""
     place = batch.each(role, Index(labels))
     total = batch.each(role, lambda word: folded(word) in ("total", "sum", "合计", "总计"))
     batch.drop((place < 0) & total, "with a total")
@@ -89,7 +91,7 @@ def _labelled(batch: Batch, role: str, labels: Sequence[str]) -> Array:
 
 
 def _by_state(batch: Batch) -> Array:
-    """Each row's cars, over (row, state)."""
+    """Return each row's cars, over (row, state)."""
     if "state" not in batch:
         none = np.zeros(len(batch.kept))
         return np.column_stack([_cars(batch, role) if role in batch else none for role in STATES])
@@ -109,7 +111,7 @@ def _cars(batch: Batch, role: str) -> Array:
 
 
 def _refuse_repeats(batch: Batch, place: Array, seen: set[tuple[str, ...]]) -> None:
-    """A car or a count that stands twice is a sign of a file with several moments in it."""
+    """Refuse a car or a count that stands twice, as the file may hold several moments."""
     role = next((role for role in ("vehicle", "region", "zone") if role in batch), None)
     if role is None or (role != "vehicle" and "state" in batch and "count" not in batch):
         return  # rows of nameless cars may well be alike

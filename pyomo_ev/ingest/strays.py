@@ -5,13 +5,14 @@ import numpy as np
 from pyomo_ev.arrays import Array
 from pyomo_ev.steps import DAY
 
+STRAY = "with a stray date"
 FAR = 28  # days without a record that part one run of days from the next
 SMALL_RUN = 0.1  # of the largest run
 THIN_DAY = 0.02  # of a typical day
 
 
 def stray(time: Array, weight: Array, open_start: bool, open_end: bool) -> Array:
-    """Which records lie in a small run far from the others, or on a thin day at an open end."""
+    """Return a mask of the records in a small, distant run, or on a thin day at an open end."""
     day = time // DAY - time.min() // DAY
     records = np.bincount(day, weight)
     days = np.flatnonzero(records)

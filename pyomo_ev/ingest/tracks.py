@@ -18,7 +18,7 @@ from pyomo_ev.ingest.layouts import folded
 from pyomo_ev.ingest.records import Ledger
 from pyomo_ev.ingest.tabular.cells import number
 from pyomo_ev.ingest.tabular.delimited import no_scratch_space
-from pyomo_ev.ingest.tabular.places import coordinates, extent, refuse_undecoded
+from pyomo_ev.ingest.tabular.places import Places, extent, refuse_undecoded
 from pyomo_ev.ingest.tabular.tables import Batch, TableFile, Tables
 from pyomo_ev.ingest.tabular.times import Times
 from pyomo_ev.ingest.tabular.vehicles import VehicleNumbers
@@ -30,6 +30,7 @@ _SPELLINGS = (
 )
 OCCUPANCY = {word: flag for flag, words in enumerate(_SPELLINGS) for word in words.split()}
 MAX_CARS = 200_000
+STALE = 600  # seconds from the nearest fix, beyond which a car's state is unknown
 FAR_OUTSIDE = 0.5  # degrees beyond the zones
 
 _OUTSIDE, _FAR = "outside the dates fitted", "far outside the zones"
@@ -47,19 +48,27 @@ class Track:
     degrees: Array  # longitude and latitude
     occupied: Array
 
+    def before(self, end: int) -> "Track":
+        part = slice(np.searchsorted(self.time, end))
+        return Track(self.car, self.time[part], self.degrees[part], self.occupied[part])
+
 
 class Tracks:
     """The fixes from the start of `window` and before its end."""
 
     def __init__(self, tables: Tables, zones: Zones, times: Times, window: tuple[int, int]) -> None:
         self._zones, self._times, self._window = zones, times, window
+        self._places, self.timezone = Places(tables, zones), times.timezone
         self._ledger: Ledger = tables.ledger
         self._vehicles = VehicleNumbers()
         self._piles = [tables.scratch / f"{n}.fixes" for n in range(_PILES)]
         try:
             self._deal(tables)
+            for pile in self._piles:
+                pile.write_bytes(self._sorted(pile).tobytes())
         except OSError as error:
             raise no_scratch_space(error, tables.sources[0].file) from None
+        self._places.check_datum()
         if not self._vehicles.ids:
             dates = "The dates fitted run from {} to {}".format(*map(moment_text, window))
             hints = {_OUTSIDE: dates, _FAR: extent(zones.bounds)}
@@ -82,7 +91,7 @@ class Tracks:
                     stream.write(part.tobytes())
 
     def _check_cars(self, source: TableFile, fixes: int) -> None:
-        """A column called `id` may number the rows."""
+        """Refuse a column of vehicles that seems to number the rows."""
         cars = len(self._vehicles.ids)
         if cars > MAX_CARS or (cars == fixes > 1 and folded(source.name("vehicle")) == "id"):
             cause = (
@@ -99,7 +108,7 @@ class Tracks:
             # Two real hours that share their clock times cannot be put in order.
             cause = "in an hour that the clocks repeated or skipped"
             batch.drop(occurrences(time, timezone) != 1, cause)
-        x, y = coordinates(batch, self._zones.bounds)
+        x, y = self._places.read(batch)
         west, south, east, north = self._zones.bounds + FAR_OUTSIDE * np.array([-1, -1, 1, 1])
         batch.drop((x < west) | (x > east) | (y < south) | (y > north), _FAR)
         occupied = _occupancy(batch)
@@ -109,10 +118,10 @@ class Tracks:
         return np.rec.fromarrays([car[kept], time[kept], x, y, occupied[kept]], _FIX)
 
     def groups(self) -> Iterator[list[Track]]:
-        """The tracks, a few at a time."""
+        """Yield the tracks, a few at a time."""
         ranks = self._vehicles.ranks()
         for pile in self._piles:
-            if len(fixes := self._sorted(pile)):
+            if len(fixes := np.fromfile(pile, _FIX)):
                 cars = np.split(fixes, np.flatnonzero(np.diff(fixes["car"])) + 1)
                 yield [
                     Track(
@@ -125,7 +134,7 @@ class Tracks:
                 ]
 
     def _sorted(self, pile: Path) -> Array:
-        """By car and time, with one fix for each: the same one, in whatever order they came."""
+        """Return one fix for each car and time, sorted, and the same whatever their order was."""
         fixes = np.fromfile(pile, _FIX)
         key = fixes["car"].astype(np.int64) << 32 | fixes["time"]
         order = np.argsort(key)

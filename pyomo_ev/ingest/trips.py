@@ -11,13 +11,14 @@ from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike
 from pyomo_ev.ingest.clock import EARLIEST, LATEST, elapsed, moment_text, occurrences
-from pyomo_ev.ingest.layouts import TRIPS, folded
+from pyomo_ev.ingest.layouts import TRIPS
 from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.overlaps import REPEATED, repeats
 from pyomo_ev.ingest.records import Ledger, Trips
 from pyomo_ev.ingest.spreading import spread, usual_period
-from pyomo_ev.ingest.strays import stray
+from pyomo_ev.ingest.strays import STRAY, stray
 from pyomo_ev.ingest.tabular.cells import Index
-from pyomo_ev.ingest.tabular.places import coordinates, extent, refuse_undecoded
+from pyomo_ev.ingest.tabular.places import Places, extent, refuse_undecoded
 from pyomo_ev.ingest.tabular.tables import Batch, Tables, open_tables
 from pyomo_ev.ingest.tabular.times import Times
 from pyomo_ev.ingest.tabular.vehicles import VehicleNumbers
@@ -27,8 +28,7 @@ from pyomo_ev.steps import DAY, HOUR
 MAX_TRIPS = 100_000_000
 LONGEST_TRIP = 6 * HOUR
 
-_OUTSIDE = "outside the dates asked for"
-_STRAY = "with a stray date"
+OUTSIDE = "outside the dates asked for"
 
 
 class _Rows(NamedTuple):
@@ -38,6 +38,7 @@ class _Rows(NamedTuple):
     duration: Array
     vehicle: Array
     points: Array  # with no columns where no file has coordinates
+    file: Array
 
     def where(self, keep: Array) -> "_Rows":
         return _Rows(*(column[keep] for column in self))
@@ -50,18 +51,21 @@ def read_trips(
     start: int | None = None,
     end: int | None = None,
 ) -> tuple[Trips, Ledger]:
-    """The trips between two zones that begin from `start` and before `end`."""
+    """Return the trips between two zones that begin from `start` and before `end`."""
     ledger = Ledger("trips")
     window = EARLIEST if start is None else start, LATEST if end is None else end
     with open_tables(paths, TRIPS, options, ledger, zones.labels) as tables:
         scan = _Scan(tables, zones, options, window)
         rows = scan.rows()
+        values = rows.route, rows.trips, rows.duration, rows.vehicle, *rows.points.T
+        repeated = repeats(rows.file, rows.start, values, tables.files, ledger)
+        rows = _sift(rows, ~repeated, REPEATED, scan)
         period = scan.period()
         if period:
             keep = (window[0] < rows.start + period) & (rows.start < window[1])
-            rows = _sift(rows, keep, _OUTSIDE, scan)
+            rows = _sift(rows, keep, OUTSIDE, scan)
         keep = ~stray(rows.start, rows.trips, start is None, end is None)
-        rows = _sift(rows, keep, _STRAY, scan)
+        rows = _sift(rows, keep, STRAY, scan)
         if scan.timezone and period <= HOUR:
             keep = occurrences(rows.start, scan.timezone) > 0
             rows = _sift(rows, keep, "in an hour that the clocks skipped", scan)
@@ -71,6 +75,8 @@ def read_trips(
     origin, destination = np.divmod(route, np.int32(len(zones)))
     vehicles = () if period else tuple(sorted(scan.vehicles.ids))
     trips = Trips(time, origin, destination, duration, vehicle, vehicles, period, scan.timezone)
+    if period and (cut_short := rows.start[rows.start + period > window[1]]).size:
+        trips = replace(trips, complete_until=int(cut_short.min()))
     return replace(trips, points=points if points.size else None), ledger
 
 
@@ -91,17 +97,12 @@ class _Scan:
             {"origin_longitude", "destination_longitude"} & set(source.roles)
             for source in tables.sources
         )
-        self.timezone = options.timezone or self._implied_timezone()
-        self.times = Times(tables, options, self.timezone)
+        self.timezone = options.timezone or tables.implied_timezone(zones.bounds)
+        self.times, self.places = Times(tables, options, self.timezone), Places(tables, zones)
         self.index = Index(zones.labels)
         self.vehicles = VehicleNumbers()
         self.unknown: Counter[str] = Counter()  # zone ids
         self.moments = np.zeros(0)  # all distinct starts of counts; else the first and last
-
-    def _implied_timezone(self) -> str | None:
-        names = {folded(name) for source in self.tables.sources for name in source.header}
-        tlc = names & {"tpeppickupdatetime", "lpeppickupdatetime", "dispatchingbasenum"}
-        return "America/New_York" if tlc else None
 
     def rows(self) -> _Rows:
         parts, total = [], 0
@@ -109,6 +110,7 @@ class _Scan:
             parts.append(self._read(batch))
             total += len(parts[-1].start)
             _check_size(total, batch.source.file)
+        self.places.check_datum()
         if self.unknown:
             commonest = sorted(self.unknown, key=lambda word: (-self.unknown[word], word))
             self.ledger.note(f"these zone ids are not on the map: {listing(commonest)}")
@@ -125,14 +127,14 @@ class _Scan:
             batch.drop_unread(~whole, "count")
             batch.weight = np.where(whole, count, 0).clip(max=MAX_TRIPS + 1).astype(np.int64)
         batch.drop_unread(np.isnan(start), "start")
-        batch.drop((start < EARLIEST) | (start >= LATEST), _STRAY)
+        batch.drop((start < EARLIEST) | (start >= LATEST), STRAY)
         if (seen := start[batch.kept]).size:
             self.moments = np.union1d(
                 self.moments, seen if self.counted else [seen.min(), seen.max()]
             )
         # The period of counts is not known yet, and one that begins earlier may reach the window.
         first = self.window[0] - (DAY if self.counted else 0)
-        batch.drop((start < first) | (start >= self.window[1]), _OUTSIDE)
+        batch.drop((start < first) | (start >= self.window[1]), OUTSIDE)
         points = np.full((len(start), 4), np.nan, np.float32)
         origin = self._zones(batch, "origin", "starting", points[:, :2])
         destination = self._zones(batch, "destination", "ending", points[:, 2:])
@@ -155,12 +157,13 @@ class _Scan:
             ),
             vehicle[kept].astype(np.int32),
             points[kept, : 4 * self.has_points],
+            np.full(kept.sum(), batch.source.number, np.int32),
         )
 
     def _zones(self, batch: Batch, role: str, verb: str, points: Array) -> Array:
         """Return each row's zone, and write its coordinates, if it has any, into `points`."""
         if role not in batch:
-            longitude, latitude = coordinates(batch, self.zones.bounds, f"{role}_")
+            longitude, latitude = self.places.read(batch, f"{role}_")
             points[batch.kept] = np.column_stack([longitude, latitude])[batch.kept].clip(-360, 360)
             zone = np.full(len(longitude), -1)
             zone[batch.kept] = self.zones.locate(longitude[batch.kept], latitude[batch.kept])
@@ -189,7 +192,7 @@ class _Scan:
 
     def nothing_left(self) -> InputError:
         hints = []
-        if _OUTSIDE in self.ledger.dropped:
+        if OUTSIDE in self.ledger.dropped:
             first, last = map(moment_text, self.moments[[0, -1]])
             hints.append(f"The records run from {first} to {last}")
         if self.unknown:
@@ -238,7 +241,7 @@ def _from_counts(
     key += route
     key.sort()
     first, last = np.searchsorted(key, np.clip(window, 0, LATEST + DAY) * routes)
-    scan.ledger.drop(_OUTSIDE, len(key) - (last - first))
+    scan.ledger.drop(OUTSIDE, len(key) - (last - first))
     if first >= last:
         raise scan.nothing_left()
     scan.ledger.note(

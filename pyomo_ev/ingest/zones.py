@@ -14,23 +14,16 @@ import shapely
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike
+from pyomo_ev.ingest.gcj02 import from_gcj02
 from pyomo_ev.ingest.layouts import ZONES
-from pyomo_ev.ingest.maps import Map, read_map
+from pyomo_ev.ingest.maps import Map, in_degrees, read_map, shape_of
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.ingest.records import Ledger
 from pyomo_ev.ingest.tabular.columns import assign
-from pyomo_ev.ingest.tabular.delimited import UNDECODED
+from pyomo_ev.ingest.tabular.delimited import UNDECODED, column_name
 from pyomo_ev.instance.labels import label_faults
 from pyomo_ev.instance.schema import MAX_LABELS
 
-_MALFORMED = (
-    shapely.errors.ShapelyError,
-    ValueError,
-    TypeError,
-    LookupError,
-    AttributeError,
-    OverflowError,
-)
 _SEAM = 1e-4  # degrees: about ten metres
 
 
@@ -61,7 +54,7 @@ class Zones:
         return pyproj.Proj(proj="laea", ellps="WGS84", **middle)
 
     def project(self, longitude: Array, latitude: Array) -> Array:
-        """Points in km east and north of the city's middle, in an equal-area projection."""
+        """Return points in km east and north of the city's middle, in an equal-area projection."""
         # pyproj takes an array of one element for a number, with a warning.
         metres = self._projection(np.append(longitude, 0.0), np.append(latitude, 0.0))
         return np.column_stack(metres)[:-1] / 1000
@@ -95,7 +88,7 @@ class Zones:
         return self.project(self.longitude, self.latitude)
 
     def locate(self, longitude: Array, latitude: Array) -> Array:
-        """The zone of each point, or −1. Where zones overlap or touch, the smallest."""
+        """Return the zone of each point, or −1. Of zones that overlap or touch, the smallest."""
         order = np.argsort(longitude)
         x, y = np.asarray(longitude, float)[order], np.asarray(latitude, float)[order]
         found = np.full(len(x), -1, np.int32)
@@ -117,7 +110,7 @@ class Zones:
         return Zones(tuple(labels), np.array(shapes))
 
     def geojson(self, **properties: Sequence[Any] | Array) -> str:
-        """A FeatureCollection. Each keyword gives a property, with one value for each zone."""
+        """Return a FeatureCollection. Each keyword is a property, with a value for each zone."""
         features = [
             {
                 "type": "Feature",
@@ -132,7 +125,7 @@ class Zones:
 
 
 def read_zones(path: PathLike, options: ReadOptions) -> tuple[Zones, Ledger]:
-    """Zones from GeoJSON or a shapefile, in the order in which their ids first appear."""
+    """Return the zones of a map, in the order in which their ids first appear."""
     file, ledger = str(path), Ledger("zones")
     source = read_map(file, options.encoding)
     shapes = [_polygons(file, n, geometry) for n, geometry in enumerate(source.geometries, 1)]
@@ -141,7 +134,9 @@ def read_zones(path: PathLike, options: ReadOptions) -> tuple[Zones, Ledger]:
     if not present:
         raise InputError(Fault("holds no polygons", file=file))
     ids = _ids(file, source, present, options, ledger)
-    degrees = _in_degrees(file, np.array([shapes[n] for n in present]), source.crs or options.crs)
+    degrees = in_degrees(file, np.array([shapes[n] for n in present]), source.crs or options.crs)
+    if "zones" in options.gcj02:
+        degrees = shapely.transform(degrees, from_gcj02, interleaved=False)
 
     broken = ~shapely.is_valid(degrees)
     if broken.any():
@@ -170,7 +165,7 @@ def _union(shapes: Any) -> Any:
 
 
 def _seamless(shapes: Array) -> Any:
-    """The union, without the slits that are left where outlines do not quite meet."""
+    """Return the union, without the slits that are left where outlines do not quite meet."""
     if len(shapes) == 1:
         return shapes[0]
     grown = _union(shapes).buffer(_SEAM, join_style="mitre")
@@ -178,18 +173,9 @@ def _seamless(shapes: Array) -> Any:
 
 
 def _polygons(file: str, number: int, geometry: Any) -> Any:
-    """The polygons of a feature, as one shape, or None."""
-    if geometry is None:
+    """Return the polygons of a feature as one shape, or None."""
+    if (shape := shape_of(file, number, geometry)) is None:
         return None
-    try:
-        with np.errstate(invalid="ignore"):
-            shape = shapely.force_2d(shapely.geometry.shape(geometry))
-        if not np.isfinite(shapely.get_coordinates(shape)).all():
-            raise ValueError("a coordinate is not a number")
-    except _MALFORMED as error:
-        raise InputError(
-            Fault(f"is not a valid shape: {error}", f"feature {number}", file)
-        ) from None
     if shape.geom_type == "GeometryCollection":
         parts = shapely.get_parts(shapely.get_parts(shape))
         shape = shapely.MultiPolygon([part for part in parts if part.geom_type == "Polygon"])
@@ -204,6 +190,14 @@ def _ids(
         ledger.note("the polygons have no ids, so they are numbered from 1")
         return [str(n + 1) for n in present]
     # A map nearly always has several candidates, so the choice among them is no news.
+    if "zones.id" not in options.columns:
+        # A property that is the same everywhere, such as a city's code, would make one zone of all.
+        varying = [
+            name
+            for name in names
+            if len({str(source.properties[n].get(name)) for n in present}) > 1
+        ]
+        names = varying if set(map(column_name, varying)) & set(ZONES.roles["id"].names) else names
     name = names[assign(file, names, ZONES, options.columns, Ledger("zones"))["id"]]
     ids = []
     for n in present:
@@ -216,23 +210,3 @@ def _ids(
             raise InputError(Fault(cause if label else missing, f"feature {n + 1}", file))
         ids.append(label)
     return ids
-
-
-def _in_degrees(file: str, shapes: Array, crs: str | None) -> Array:
-    if crs:
-        try:
-            to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        except pyproj.exceptions.ProjError:
-            cause = f"has a projection that is not known: {crs[:80]}"
-            raise InputError(Fault(cause, file=file)) from None
-        shapes = shapely.transform(shapes, to_degrees.transform, interleaved=False)
-    x, y = np.abs(shapely.get_coordinates(shapes)).max(axis=0)
-    if x <= 180 and y <= 90:
-        return shapes
-    if x <= 90 and y <= 180:
-        cause = "has latitude before longitude: save it with longitude first"
-    elif crs:
-        cause = f"has coordinates that do not fit its projection, {crs[:80]}"
-    else:
-        cause = "is not in degrees and declares no projection: give --crs, such as EPSG:2263"
-    raise InputError(Fault(cause, file=file))

@@ -84,7 +84,7 @@ def read(kind, *paths, on=str(MORNING), **options):
         parts = log.state[:, 0], log.place[:, 0], (log.charged_at - start) / 60
     elif kind == "stations":
         stations, ledger = read_stations(*paths, ZONES, options)
-        parts = astuple(stations)
+        parts = astuple(stations)[:4]
     else:
         state, ledger = read_state(*paths, ZONES, np.arange(16), ZONES.labels, options)
         parts = [cars[:2] for cars in state.values()]

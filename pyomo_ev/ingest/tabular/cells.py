@@ -15,7 +15,7 @@ _SIGNED = re.compile(r"\((?P<a>.*)\)|(?P<b>.*)-|(?P<c>.*?) ?[WS]")
 
 
 def number(text: str) -> float:
-    """A measurement, in which a comma can only be the decimal mark. NaN if there is none."""
+    """Return a measurement, in which a comma can only be the decimal mark, or else NaN."""
     text = unicodedata.normalize("NFKC", text).translate(_MINUS).replace(",", ".").replace("°", "")
     if negative := _SIGNED.fullmatch(text):
         text = "-" + negative[negative.lastgroup or 0]
@@ -23,13 +23,18 @@ def number(text: str) -> float:
     return float(text) if NUMBER.fullmatch(text) and math.isfinite(float(text)) else math.nan
 
 
+def is_blank(text: str) -> bool:
+    """Return whether a cell is empty, or says in words that it is."""
+    return text.casefold() in ("", "none", "null", "nan", "na", "n/a", "-")
+
+
 def is_ambiguous(text: str) -> bool:
-    """Whether an amount's only mark may be for decimals or for thousands."""
+    """Return whether an amount's only mark may be for decimals or for thousands."""
     return bool(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text))
 
 
 def amount(text: str, decimal: str) -> float:
-    """A number of things. NaN if there is none, or if it is negative."""
+    """Return a number of things, or NaN if there is none, or if it is negative."""
     if (grouped := _GROUPED.fullmatch(text)) and not (is_ambiguous(text) and decimal in text):
         text = text.replace(grouped[1], "")
     value = number(text)
@@ -37,7 +42,7 @@ def amount(text: str, decimal: str) -> float:
 
 
 def plain_id(text: str) -> str:
-    """An id without what a spreadsheet does to it: 007, 7.0 and '7 are all 7."""
+    """Return an id without what a spreadsheet does to it: 007, 7.0 and '7 are all 7."""
     text = unicodedata.normalize("NFKC", text).strip().removeprefix("'")
     return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
 
@@ -59,7 +64,7 @@ class Index:
         return str(int(value)) if value.is_integer() else plain_id(text).casefold()
 
     def __call__(self, text: str) -> int:
-        """The label's position, or −1."""
+        """Return the label's position, or −1."""
         if text in self.exact:
             return self.exact[text]
         return max(known.get(spell(text), -1) for spell, known in self.loose.items())

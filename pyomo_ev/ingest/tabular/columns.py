@@ -9,7 +9,7 @@ from pyomo_ev.ingest.tabular.delimited import UNDECODED, column_name
 
 
 def mapping_for(layout: TableLayout, columns: Mapping[str, str]) -> dict[str, str]:
-    """The part of --column that is about this kind of table, by role."""
+    """Return the part of --column that is about this kind of table, by role."""
     return {
         role: columns[key] for role in layout.roles if (key := f"{layout.name}.{role}") in columns
     }
@@ -22,13 +22,14 @@ def assign(
     columns: Mapping[str, str],
     ledger: Ledger,
 ) -> dict[str, int]:
-    """The position of the column for each role that has one."""
+    """Return the position of the column for each role that has one."""
     names = [column_name(cell) for cell in header]
     found = f"The columns are {listing(filter(None, header), 60) or 'unnamed'}"
     if UNDECODED.search(found):
         found += ". Some are not UTF-8: give --encoding, such as gbk or cp1252"
     mapping = mapping_for(layout, columns)
     roles: dict[str, int] = {}
+    passed_over: dict[str, list[int]] = {}
     faults = []
 
     for role, wanted in mapping.items():
@@ -43,19 +44,27 @@ def assign(
             faults.append(Fault(f"has no column {wanted}{hint} {found}", file=file))
 
     for role in (role for role in layout.roles if role not in mapping):
-        free = [(n, name) for n, name in enumerate(names) if n not in roles.values()]
+        packed = layout.roles[role].packed
+        free = [
+            (n, name) for n, name in enumerate(names) if n not in roles.values() or name in packed
+        ]
         fitting = [n for known in layout.roles[role].names for n, name in free if name == known]
         if not fitting:
             continue
-        roles[role], *others = dict.fromkeys(fitting)
+        roles[role], *passed_over[role] = dict.fromkeys(fitting)
         option = f"--column {layout.name}.{role}"
         if names.count(names[fitting[0]]) > 1:
             cause = f"has several columns called {header[fitting[0]]}: choose with {option}=NUMBER"
             faults.append(Fault(cause, file=file))
-        elif others:
+
+    for role, others in passed_over.items():
+        packed = layout.roles[role].packed
+        if unused := [
+            header[n] for n in others if n not in roles.values() and names[n] not in packed
+        ]:
             ledger.note(
-                f"{role} is read from the column {header[fitting[0]]}, and not from "
-                f"{listing(header[n] for n in others)}; {option}=NAME changes that"
+                f"{role} is read from the column {header[roles[role]]}, and not from "
+                f"{listing(unused)}; --column {layout.name}.{role}=NAME changes that"
             )
 
     for alternatives in () if faults else layout.needs:

@@ -14,7 +14,7 @@ import re
 import unicodedata
 import zipfile
 import zlib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain
@@ -24,20 +24,21 @@ from typing import IO, Any
 from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import unicode_encoding
 from pyomo_ev.ingest.layouts import folded
+from pyomo_ev.ingest.publishers import Publisher
 
 SEPARATOR = "\x1f"
 UNDECODED = re.compile(r"\\x[89a-f][0-9a-f]")  # how a byte of an unknown code page is kept
 MAX_LINE = 1 << 20
+HEADER_WITHIN = 50  # lines
 
 _BLOCK = 1 << 22
-_HEADER_WITHIN = 50  # lines
 _DELIMITERS = ",;\t|"
 _CODE_PAGES = "gb18030", "cp1252", "cp1251", "cp932", "cp949", "cp950", "cp1250"
 _EMPTY_ROW = re.compile(f"\n[ \t{SEPARATOR}]+(?=\n)")
 _NOT_TEXT = {
     b"\x28\xb5\x2f\xfd": "is compressed with zstd: unpack it, or use gzip",
     b"7z\xbc\xaf": "is a 7-Zip archive: unpack it",
-    b"\xd0\xcf\x11\xe0": "is a spreadsheet: save it as CSV",
+    b"\xd0\xcf\x11\xe0": "is a spreadsheet inside an archive or a pipe: give the file itself",
     b"PAR1": "is Parquet inside an archive or a pipe: give the Parquet file itself",
 }
 
@@ -48,9 +49,10 @@ class PlainText:
     header: tuple[str, ...]
     delimiter: str
     first_line: int  # the line of the user's file with which `path` begins
+    publisher: Publisher | None = None  # who gave the header, where the file has none
 
     def line_of(self, column: int, value: str, skip: int = 0) -> int | None:
-        """The line of the first cell that holds `value`, after `skip` others that do."""
+        """Return the line of the first cell that holds `value`, after `skip` others that do."""
         with open(self.path, encoding="utf-8", newline="\n") as lines:
             for number, line in enumerate(lines, self.first_line):
                 cells = line.split(SEPARATOR)
@@ -67,26 +69,35 @@ def rewrite(
     words: Collection[str],
     encoding: str | None,
     numbered: bool,
+    publishers: Sequence[Publisher] = (),
+    content: bytes | None = None,
 ) -> PlainText:
-    """Copy `file` to `target` in the plain form.
+    """Copy `file`, or the `content` that was made of it, to `target` in the plain form.
 
-    The header is the row that holds most of the `names`. If none holds any and columns are
-    `numbered`, there is no header. Finding `names` or `words` tells the code page.
+    The header is the row that holds most of the `names`. A file has none if its rows are those of
+    one of the `publishers`, or if no row holds any name and columns are `numbered`. Finding `names`
+    or `words` tells the code page.
     """
     try:
         with ExitStack() as stack:
-            binary = io.BufferedReader(_unpacked(file, stack), MAX_LINE)
+            raw = _unpacked(file, stack) if content is None else io.BytesIO(content)
+            binary = io.BufferedReader(raw, MAX_LINE)
             head = binary.peek(MAX_LINE)
             for mark, cause in _NOT_TEXT.items():
                 if head.startswith(mark):
                     raise InputError(Fault(cause, file=file))
             encoding = _encoding(head, {*names, *map(folded, words)}, encoding)
             text = io.TextIOWrapper(binary, encoding, errors="backslashreplace")
-            top = [line for _ in range(_HEADER_WITHIN) if (line := text.readline(MAX_LINE))]
-            skipped, delimiter, header = _header(file, top, names, numbered)
+            top = [line for _ in range(HEADER_WITHIN) if (line := text.readline(MAX_LINE))]
+            skipped, delimiter, header = find_header(file, top, names, numbered)
+            publisher = None
+            named = sum(column_name(cell) in names for cell in header) > 1
+            if not (named or numbered) and (found := _published(top, publishers)):
+                skipped, delimiter, publisher = found
+                header = (*publisher.cells, *["vehicle"] * publisher.car_in_file_name)
             blocks = _plain_blocks(file, top[skipped:], text, delimiter, len(header), skipped + 1)
             _write(target, blocks, file)
-            return PlainText(target, header, delimiter, skipped + 1)
+            return PlainText(target, header, delimiter, skipped + 1, publisher)
     except EOFError:
         raise InputError(Fault("is cut short", file=file)) from None
     except (OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, UnicodeError) as error:
@@ -95,7 +106,7 @@ def rewrite(
 
 
 def _unpacked(file: str, stack: ExitStack) -> Any:
-    """The file's bytes, by what it holds and whatever it is called."""
+    """Return a stream of the file's bytes, by what it holds and whatever it is called."""
     stream = stack.enter_context(open(file, "rb"))  # noqa: SIM115
     magic = stream.peek(6)
     if magic.startswith(b"\x1f\x8b"):
@@ -109,7 +120,7 @@ def _unpacked(file: str, stack: ExitStack) -> Any:
     archive = zipfile.ZipFile(stream)
     members = members_of(archive)
     if {"[Content_Types].xml", "mimetype"} & set(members):
-        raise InputError(Fault("is a spreadsheet: save it as CSV", file=file))
+        raise InputError(Fault("is a spreadsheet in a pipe: give the file itself", file=file))
     if len(members) != 1:
         raise InputError(Fault(f"must hold one table, and holds {listing(members)}", file=file))
     try:
@@ -119,12 +130,12 @@ def _unpacked(file: str, stack: ExitStack) -> Any:
 
 
 def members_of(archive: zipfile.ZipFile) -> list[str]:
-    """The files in an archive, without those that macOS adds."""
+    """Return the files in an archive, without those that macOS adds."""
     return [name for name in archive.namelist() if not re.search(r"/$|(^|/)\.[_D]", name)]
 
 
 def _encoding(head: bytes, known: set[str], given: str | None) -> str:
-    """Unicode, unless a code page is given or makes known words of the bytes."""
+    """Return a Unicode encoding, unless a code page is given or makes known words of the bytes."""
     marked = unicode_encoding(head)
     if marked != "utf-8" or head.isascii():
         return marked if marked != "utf-8" else given or marked
@@ -143,10 +154,25 @@ def _encoding(head: bytes, known: set[str], given: str | None) -> str:
     return max(("utf-8", *_CODE_PAGES), key=recognised)
 
 
-def _header(
+def _published(
+    top: list[str], publishers: Sequence[Publisher]
+) -> tuple[int, str, Publisher] | None:
+    """Return the lines before the data, the delimiter and the publisher that the rows fit."""
+    for number, line in enumerate(top):
+        for delimiter in _DELIMITERS + " ":
+            row = next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))
+            if publisher := next((each for each in publishers if each.fits(row)), None):
+                # Text just above such a row is a header of unknown names, which may mean otherwise.
+                above = top[number - 1].strip(f"\n {delimiter}") if number else ""
+                headed = above.count(delimiter) == len(row) - 1 and not re.search(r"\d", above)
+                return None if headed else (number, delimiter, publisher)
+    return None
+
+
+def find_header(
     file: str, top: list[str], names: Collection[str], numbered: bool
 ) -> tuple[int, str, tuple[str, ...]]:
-    """How many lines come before the data, the delimiter, and the columns' names."""
+    """Return how many lines come before the data, the delimiter, and the columns' names."""
     try:
         rows = [
             (
@@ -155,7 +181,7 @@ def _header(
                 next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)),
             )
             for number, line in enumerate(top)
-            for delimiter in _DELIMITERS
+            for delimiter in _DELIMITERS + " " * (numbered and not re.search("[,;\t|]", line))
             if folded(line)
         ]
     except csv.Error:
@@ -177,7 +203,7 @@ def _header(
 
 
 def column_name(cell: str) -> str:
-    """A header's cell as layouts name it, without a unit such as (deg)."""
+    """Return a header's cell as layouts name it, without a unit such as (deg)."""
     return folded(re.sub(r"(?i)[(\[](deg\w*|°|wgs ?84|local( time)?)[)\]]\s*$", "", cell))
 
 
@@ -191,6 +217,8 @@ def _plain_blocks(
             raise InputError(Fault(f"has a line of over {MAX_LINE:,} characters", file=file))
         block = (block + rest).replace("\0", "").replace("\ufeff", "").replace(SEPARATOR, " ")
         complete = block.endswith("\n")
+        if delimiter == " " and ("  " in block or "\n " in "\n" + block):
+            block = re.sub(r"(?m)(?:^|(?<= )) +", "", block)
         if '"' in block:
             block = "".join(_unquoted(file, block, text, delimiter, width, line))
         else:
@@ -205,7 +233,7 @@ def _plain_blocks(
 def _unquoted(
     file: str, block: str, text: IO[str], delimiter: str, width: int, line: int
 ) -> Iterator[str]:
-    """The block's rows. The last may run on into `text`, inside its quotes."""
+    """Yield the block's rows. The last may run on into `text`, inside its quotes."""
     lines = io.StringIO(block).readlines()
     reader = csv.reader(chain(lines, text), delimiter=delimiter, skipinitialspace=True)
     done = 0
@@ -222,7 +250,7 @@ def _unquoted(
 
 
 def _last_row_marked_if_cut(block: str, width: int) -> str:
-    """A last row with no line end and too few cells may end in half a number."""
+    """Mark a last row with no line end and too few cells, as it may end in half a number."""
     *_, previous, last = "", *block[:-1].rsplit("\n", 2)
     if folded(last) and last.count(SEPARATOR) < min(previous.count(SEPARATOR), width - 1):
         return block[:-1] + SEPARATOR * (width - last.count(SEPARATOR)) + "cut\n"

@@ -1,4 +1,4 @@
-"""Tables of any size, in CSV or Parquet, as batches of NumPy columns.
+"""Tables of any size and format, as batches of NumPy columns.
 
 DuckDB converts the cells that are in the usual form. It hands the others over as text, and
 those are interpreted here, once for each distinct value.
@@ -6,6 +6,7 @@ those are interpreted here, once for each distinct value.
 
 import glob
 import os
+import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,19 +18,22 @@ import pandas as pd
 from tqdm import tqdm
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike
 from pyomo_ev.ingest.layouts import ColumnKind, TableLayout
 from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.publishers import PUBLISHERS, Publisher
 from pyomo_ev.ingest.records import Ledger
 from pyomo_ev.ingest.tabular import cells
 from pyomo_ev.ingest.tabular.columns import assign, mapping_for
 from pyomo_ev.ingest.tabular.database import Connection, silenced, workspace
 from pyomo_ev.ingest.tabular.delimited import SEPARATOR, PlainText, column_name, rewrite
+from pyomo_ev.ingest.tabular.documents import document_as_csv
 
 _VECTORS = 256  # in a batch, of DuckDB's 2,048 rows each
 _ISO = r"\d{4}[-/]\d\d[-/]\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?"
 _ZONE = r"(Z|[+-]\d\d(:\d\d)?)"
+_NOT_DATA = re.compile(r"\..*|(readme|licen[cs]e)(\..*)?|_cabs\.txt|thumbs\.db", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class TableFile:
     """One file. In SQL its columns are c0, c1, …, so that no text of the user's gets there."""
 
     file: str
+    number: int  # among the files that are read together
     header: tuple[str, ...]
     types: tuple[str, ...]
     roles: dict[str, int]
@@ -44,12 +49,13 @@ class TableFile:
     layout: TableLayout
     options: ReadOptions
     connection: Connection
+    publisher: Publisher | None
 
     def name(self, role: str) -> str:
         return self.header[self.roles[role]]
 
     def fault(self, role: str, value: str, cause: str, skip: int = 0) -> Fault:
-        """A fault at the first cell of the role's column that holds `value`."""
+        """Return a fault at the first cell of the role's column that holds `value`."""
         line = self.plain.line_of(self.roles[role], value, skip) if self.plain else None
         return Fault(cause, self.name(role), self.file, line)
 
@@ -68,15 +74,19 @@ class TableFile:
         with _reading(self.file), silenced(self.connection.cursor()) as cursor:
             cursor.execute(f"SELECT {', '.join(selected)} FROM {table}", {"file": file})
             while len(frame := cursor.fetch_df_chunk(_VECTORS)):
+                if self.publisher and self.publisher.car_in_file_name:
+                    frame["vehicle_text"] = _car_of(self.file)
                 yield frame
 
     def _selected(self, role: str) -> Iterator[str]:
-        """A role's columns in a frame: what DuckDB converts, and the text of the other cells."""
+        """Yield SQL for what DuckDB converts of a role's cells, and for the text of the rest."""
         column, stored = f"c{self.roles[role]}", self.types[self.roles[role]]
-        usual, text = (
-            self._usual(column, self.layout.roles[role].kind, stored),
-            f"{column}::VARCHAR",
-        )
+        text = f"{column}::VARCHAR"
+        if unpack := self.layout.roles[role].packed.get(column_name(self.name(role))):
+            yield f"({unpack.format(text)})::VARCHAR AS {role}_cell"
+            column = text = f"{role}_cell"
+            stored = "VARCHAR"
+        usual = self._usual(column, self.layout.roles[role].kind, stored)
         for part, value in usual.items():
             yield f"{value} AS {role}_{part}"
         if usual:
@@ -87,7 +97,7 @@ class TableFile:
         yield f"{text} AS {role}_text"
 
     def _usual(self, column: str, kind: ColumnKind, stored: str) -> dict[str, str]:
-        """SQL for a cell as a number, or as a stamp in seconds with its offset from UTC."""
+        """Return SQL for a cell as a number, or as a stamp in seconds with its offset from UTC."""
         number = f"try_cast({column} AS DOUBLE)"
         if kind is ColumnKind.NUMBER and stored == "VARCHAR":
             return {
@@ -141,7 +151,7 @@ class Batch:
             raise InputError(*(self.source.fault(role, word, cause(word)) for word in bad))
 
     def words(self, role: str) -> tuple[Array, list[str]]:
-        """The distinct texts, and each row's position among them. The last is the empty text."""
+        """Return each row's position among the distinct texts, and those. The last is empty."""
         codes, distinct = pd.factorize(self.frame[f"{role}_text"])
         return codes, [*(str(word).strip() for word in distinct.tolist()), ""]
 
@@ -150,7 +160,7 @@ class Batch:
         return np.array([meaning(word) for word in words])[codes]
 
     def usual(self, role: str, part: str) -> Array:
-        """What DuckDB converted, and NaN elsewhere."""
+        """Return what DuckDB converted, and NaN elsewhere."""
         if (name := f"{role}_{part}") not in self.frame:
             return np.full(len(self.kept), np.nan)
         values = self.frame[name].to_numpy(float, na_value=np.nan)
@@ -161,7 +171,7 @@ class Batch:
         return np.where(np.isnan(usual), self.each(role, cells.number), usual)
 
     def amounts(self, role: str, blank: float = np.nan) -> Array:
-        """Numbers of things, which may have their thousands marked."""
+        """Return numbers of things, which may have their thousands marked."""
         plain, decimal = self.source.plain, self.source.options.decimal
         if not plain or (plain.delimiter == "," and not decimal):
             decimal = "."
@@ -170,7 +180,7 @@ class Batch:
             if not decimal and cells.is_ambiguous(text):
                 cause = f"{text} may have a decimal mark or a thousands mark: give --decimal . or ,"
                 raise InputError(self.source.fault(role, text, cause))
-            return cells.amount(text, decimal or ".") if text else blank
+            return cells.amount(text, decimal or ".") if not cells.is_blank(text) else blank
 
         return self.each(role, amount)
 
@@ -189,10 +199,23 @@ class Tables:
                     yield Batch(source, frame, self.ledger)
                     bar.update(len(frame))
 
+    @property
+    def files(self) -> list[str]:
+        return [source.file for source in self.sources]
+
+    def implied_timezone(self, bounds: Array) -> str | None:
+        """Return the time zone of the files' publisher, if zones with these bounds are its own."""
+        for publisher in filter(None, (source.publisher for source in self.sources)):
+            if publisher.home is None or np.abs(bounds[:2] - publisher.home).max() < 2:
+                return publisher.timezone
+        return None
+
     def nothing_left(self, hint: str = "") -> InputError:
         ledger, first, others = self.ledger, self.sources[0].file, len(self.sources) - 1
         cause = f"has no usable {ledger.subject}: {ledger.causes}" if ledger.dropped else ""
-        cause = ". ".join(filter(None, [cause or "has no rows", hint, *ledger.notes]))
+        cause = ". ".join(
+            filter(None, [cause or "has no rows", hint, *ledger.notes, *ledger.warnings])
+        )
         return InputError(Fault(cause, file=f"{first} and {others} more" if others else first))
 
 
@@ -204,46 +227,94 @@ def open_tables(
     ledger: Ledger,
     words: Collection[str] = (),
 ) -> Iterator[Tables]:
-    """Files of one layout. `words` are values to expect, which can tell their code page."""
-    files = [os.fspath(p) for p in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
-    if not files:
-        raise InputError(f"no file of {ledger.subject} is given")
+    """Open files of one layout. `words` are values to expect, which can tell their code page."""
+    files = _data_files([paths] if isinstance(paths, str | os.PathLike) else paths, ledger)
     mapped = [name for name in mapping_for(layout, options.columns).values() if name]
     names = {name for role in layout.roles.values() for name in role.names}
     names |= {column_name(name) for name in mapped if not name.isdecimal()}
     numbered = bool(mapped) and all(name.isdecimal() for name in mapped)
-    real = [os.path.realpath(file) for file in files]
+    publishers = [publisher for publisher in PUBLISHERS if publisher.table == layout.name]
     with workspace() as (connection, scratch):
         sources = []
         for number, file in enumerate(files):
-            if real.index(real[number]) < number:
-                raise InputError(Fault("is given twice", file=file))
-            plain = None
-            if _is_parquet(file):
+            plain, head = None, _head(file)
+            if head.startswith(b"PAR1"):
                 with _reading(file):
                     query = "DESCRIBE FROM read_parquet(?, hive_partitioning = false)"
                     rows = connection.execute(query, [_pattern(file)]).fetchall()
                 header, types = (tuple(row[part] for row in rows) for part in (0, 1))
             else:
                 copy = scratch / f"{number}.txt"
-                plain = rewrite(file, copy, names, words, options.encoding, numbered)
+                content = document_as_csv(file, head, names, options, ledger)
+                encoding = options.encoding
+                plain = rewrite(file, copy, names, words, encoding, numbered, publishers, content)
                 header, types = plain.header, ("VARCHAR",) * len(plain.header)
+            marked = (p for p in publishers if set(p.marks) & set(map(column_name, header)))
+            publisher = next(marked, plain.publisher if plain else None)
+            if publisher and publisher.remark:
+                ledger.note(f"the layout is that of {publisher.name}: {publisher.remark}")
             roles = assign(file, header, layout, options.columns, ledger)
             sources.append(
-                TableFile(file, header, types, roles, plain, layout, options, connection)
+                TableFile(
+                    file,
+                    number,
+                    header,
+                    types,
+                    roles,
+                    plain,
+                    layout,
+                    options,
+                    connection,
+                    publisher,
+                )
             )
         yield Tables(sources, ledger, scratch)
 
 
-def _is_parquet(file: str) -> bool:
+def files_in(paths: Sequence[PathLike]) -> list[str]:
+    """Return the paths, with each folder replaced by the files in it and below it."""
+    files = []
+    for path in (os.fspath(path) for path in paths):
+        found = glob.glob(os.path.join(glob.escape(path), "**"), recursive=True)
+        files += sorted(filter(os.path.isfile, found)) if os.path.isdir(path) else [path]
+    return files
+
+
+def _data_files(paths: Sequence[PathLike], ledger: Ledger) -> list[str]:
+    """Return the files, without the empty ones and the notes that come with a download."""
+    files: dict[str, str] = {}
+    for file in files_in(paths):
+        if os.path.realpath(file) in files:
+            raise InputError(Fault("is given twice", file=file))
+        files[os.path.realpath(file)] = file
+    if not files:
+        place = f"is in {listing(paths)}" if paths else "is given"
+        raise InputError(f"no file of {ledger.subject} {place}")
+    skipped = dict.fromkeys(
+        file
+        for file in files.values()
+        if os.path.isfile(file)
+        and (_NOT_DATA.fullmatch(os.path.basename(file)) or not os.path.getsize(file))
+    )
+    data = [file for file in files.values() if file not in skipped]
+    if data and skipped:
+        ledger.note(f"these files are empty or hold no records: {listing(skipped, 4)}")
+    return data or list(skipped)
+
+
+def _head(file: str) -> bytes:
     if not os.path.isfile(file) or not os.access(file, os.R_OK):
-        return False  # a pipe must not be read twice, and `rewrite` reports the rest
+        return b""  # a pipe must not be read twice, and `rewrite` reports the rest
     with open(file, "rb") as stream:
-        return stream.read(4) == b"PAR1"
+        return stream.read(400)
+
+
+def _car_of(file: str) -> str:
+    return re.sub(r"(?i)^new_|(\.(txt|csv|tsv|gz|bz2|xz|zip))+$", "", os.path.basename(file))
 
 
 def _pattern(path: PathLike) -> str:
-    """DuckDB takes every path for a glob pattern, and some for addresses."""
+    """Escape a path, as DuckDB takes every one for a glob pattern, and some for addresses."""
     return glob.escape(os.path.abspath(path))
 
 

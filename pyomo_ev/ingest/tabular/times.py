@@ -32,7 +32,7 @@ class Times:
         self.date = parse_moment(options.date, None) // DAY * DAY if options.date else None
 
     def read(self, batch: Batch, role: str, after: Array | None = None) -> Array:
-        """Whole seconds, or NaN. A time of day with no date of its own comes `after` these."""
+        """Return whole seconds, or NaN. A time of day with no date comes `after` these."""
         day, clock, offset = self._spelt(batch, role)
         undated = np.isinf(day)
         written = np.where(undated, clock, day + np.nan_to_num(clock))
@@ -52,15 +52,18 @@ class Times:
             written[counted], offset[counted], undated[counted] = self._counted(
                 batch, role, numbers[counted]
             )
-        if undated.sum() > np.isfinite(written).sum() / 2 or "date" in batch or self.date:
-            written[undated] += self._days(batch, role)[undated] if undated.any() else 0
+        date = "end_date" if role == "end" and "end_date" in batch else "date"
+        if undated.sum() > np.isfinite(written).sum() / 2 or date in batch or self.date:
+            written[undated] += self._days(batch, role, date)[undated] if undated.any() else 0
         else:
             written[undated] = np.nan
         wall = self._local(batch, role, np.floor(written), offset)
-        return wall if after is None else wall + DAY * (undated & (wall < after - DAY / 2))
+        if after is None or date == "end_date":
+            return wall
+        return wall + DAY * (undated & (wall < after - DAY / 2))
 
     def _spelt(self, batch: Batch, role: str) -> Array:
-        """The day, time of day and offset of cells that are text. With no date, the day is ∞."""
+        """Return the day, time of day and offset of cells of text. With no date, the day is ∞."""
         codes, words = batch.words(role)
         parts = np.full((len(words), 3), np.nan)
         for n, word in enumerate(words):
@@ -98,12 +101,12 @@ class Times:
 
     @cached_property
     def _orders(self) -> list[str]:
-        """The orders in which every date in the files is valid. This takes a pass of its own."""
+        """Return the orders in which every date is valid. This takes a pass over the files."""
         seen = set()
         for source in self.tables.sources:
             roles = [r for r in source.roles if source.layout.roles[r].kind is ColumnKind.TIME]
             for frame in source.frames():
-                for role in {*roles, "date"} & set(source.roles):
+                for role in {*roles, "date", "end_date"} & set(source.roles):
                     words = frame[f"{role}_text"].dropna().unique()
                     seen |= {dates.split(str(word).strip()).date for word in words}
         # Dates that name their month or begin with a full year say nothing about the others.
@@ -112,7 +115,7 @@ class Times:
         return [order for order in dates.ORDERS if votes[order] == len(telling)]
 
     def _counted(self, batch: Batch, role: str, numbers: Array) -> tuple[Array, float, bool]:
-        """Times that are plain numbers, their offset, and whether they lack a date."""
+        """Return times that are plain numbers, their offset, and whether they lack a date."""
         typical = float(np.median(numbers[numbers > 0])) if (numbers > 0).any() else 0
         digits, note = len(str(int(typical))), batch.ledger.note
         if digits in _COMPACT and str(int(typical)).startswith(("199", "20")):
@@ -122,7 +125,8 @@ class Times:
                 return (moments - pd.Timestamp(0)).dt.total_seconds().to_numpy(), math.nan, False
         for per_second in 1, 1e3, 1e6, 1e9:
             if EARLIEST <= typical / per_second < LATEST:
-                return numbers / per_second, 0, False
+                seconds = numbers / per_second
+                return seconds, math.nan if self._counts_wall_clock(batch, role) else 0, False
         if folded(batch.source.name(role)).endswith("hour") and typical <= 24:
             return np.where(numbers <= 24, numbers * HOUR, np.nan), math.nan, True
         serial = np.round((numbers - _SERIAL_EPOCH) * DAY)
@@ -140,24 +144,40 @@ class Times:
             "--date if they are seconds since midnight, or --time-format, such as %H%M%S",
         )
 
-    def _days(self, batch: Batch, role: str) -> Array:
-        """The date of times that have none."""
+    def _counts_wall_clock(self, batch: Batch, role: str) -> bool:
+        """Return whether epoch times count some zone's wall clock, where they should count UTC."""
+        if batch.source.publisher and batch.source.publisher.home:
+            return False  # --times-in is meant for another file
+        name, zone = batch.source.name(role), self.options.times_in
+        if zone and zone != "UTC":
+            batch.ledger.note(f"the epoch times in {name} count the wall clock of {zone}")
+        if zone or "hour" not in batch:
+            return bool(zone)
+        seconds, hour = batch.numbers("start"), batch.each("hour", cells.number)
+        shown = np.mean(seconds % DAY // HOUR == hour) > 0.9
+        if shown:
+            column = batch.source.name("hour")
+            batch.ledger.note(f"the epoch times in {name} count the wall clock, as {column} shows")
+        return bool(shown)
+
+    def _days(self, batch: Batch, role: str, date: str) -> Array:
+        """Return the date of times that have none."""
 
         def midnight(word: str) -> float:
             serial = (cells.number(word) - _SERIAL_EPOCH) * DAY
             if EARLIEST <= serial < LATEST:
                 return serial // DAY * DAY
-            return self._day(batch, "date", word, dates.split(word).date)
+            return self._day(batch, date, word, dates.split(word).date)
 
-        if "date" in batch:
-            return batch.each("date", midnight)
+        if date in batch:
+            return batch.each(date, midnight)
         if self.date:
             return np.full(len(batch.kept), self.date)
         option = f"--column {batch.source.layout.name}.date=NAME"
         raise _fault(batch, role, f"holds times of day with no date: give --date, or {option}")
 
     def _local(self, batch: Batch, role: str, written: Array, offset: Array) -> Array:
-        """From the clock in which times are written to the city's."""
+        """Convert times from the clock in which they are written to the city's."""
         known = np.isfinite(offset) & np.isfinite(written)
         name = folded(batch.source.name(role))
         times_in = self.options.times_in or ("UTC" if name.endswith(("utc", "gmt")) else None)

@@ -12,7 +12,7 @@ class VehicleNumbers:
         self.ids: dict[str, int] = {}
 
     def read(self, batch: Batch) -> Array:
-        """The number of each kept row's vehicle, or −1."""
+        """Return the number of each kept row's vehicle, or −1."""
         codes, words = batch.words("vehicle")
         numbers = np.full(len(words), -1, np.int32)
         used = np.zeros(len(words), bool)
@@ -23,6 +23,6 @@ class VehicleNumbers:
         return numbers[codes]
 
     def ranks(self) -> Array:
-        """For each number, the position of its id in sorted order. −1 stays −1."""
+        """Return the position of each number's id in sorted order. −1 stays −1."""
         rank = {name: position for position, name in enumerate(sorted(self.ids))}
         return np.array([*(rank[name] for name in self.ids), -1], np.int32)

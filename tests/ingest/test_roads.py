@@ -1,0 +1,111 @@
+"""Distances from street graphs, and from the tables of routing engines."""
+
+import numpy as np
+import pytest
+import shapely
+
+from pyomo_ev.errors import InputError
+from pyomo_ev.ingest.distances import read_distances
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.roads import road_distances
+from pyomo_ev.ingest.zones import Zones
+
+# On the equator: A, B and C in a row, 1.113 km apart, and an island that no street reaches.
+WEST = np.array([0, 0.01, 0.02, 0.05])
+ZONES = Zones(("A", "B", "C", "island"), shapely.box(WEST, -0.005, WEST + 0.01, 0.005))
+NODES = {1: (0.005, 0), 2: (0.015, 0), 3: (0.025, 0), 4: (0.015, 0.01), 5: (0.055, 0)}
+SIDE, DIAGONAL = 1.1132, 1.569
+
+
+def test_openstreetmap_streets_keep_their_directions(tmp_path):
+    pytest.importorskip("osmium")
+    ways = [
+        ([1, 2, 3], {"highway": "primary", "oneway": "yes"}),
+        ([1, 4, 3], {"highway": "residential", "oneway": "-1"}),
+        ([3, 2], {"highway": "residential", "access": "private"}),
+        ([3, 5], {"highway": "footway"}),
+        ([4, 99], {"highway": "residential"}),  # cut at the extract's border
+    ]
+    lines = [f'<node id="{n}" lon="{x}" lat="{y}"/>' for n, (x, y) in NODES.items()]
+    for n, (nodes, tags) in enumerate(ways, 1):
+        parts = [f'<nd ref="{node}"/>' for node in nodes]
+        parts += [f'<tag k="{key}" v="{value}"/>' for key, value in tags.items()]
+        lines.append(f'<way id="{n}">{"".join(parts)}</way>')
+    (tmp_path / "map").write_text(f'<osm version="0.6">{"".join(lines)}</osm>')
+    km, _ = road_distances(tmp_path / "map", ZONES)
+    back = 2 * DIAGONAL
+    expected = [[0, SIDE, 2 * SIDE], [SIDE + back, 0, SIDE], [back, back + SIDE, 0]]
+    assert km[:3, :3] == pytest.approx(np.array(expected), abs=0.001)
+    assert np.isnan(km[3]).all()
+    assert np.isnan(km[:, 3]).all()
+
+
+def test_graphml_takes_the_shortest_of_parallel_streets(tmp_path):
+    networkx = pytest.importorskip("networkx")
+    graph = networkx.MultiDiGraph(crs="epsg:4326")
+    graph.add_nodes_from((n, {"x": str(x), "y": str(y)}) for n, (x, y) in NODES.items())
+    for u, v, metres in (1, 2, 1900), (1, 2, 1200), (2, 3, 1300), (3, 1, 2500), (3, 5, 4000):
+        graph.add_edge(u, v, length=str(metres))
+    networkx.write_graphml(graph, tmp_path / "map")
+    km, ledger = road_distances(tmp_path / "map", ZONES)
+    assert km[:3, :3] == pytest.approx(np.array([[0, 1.2, 2.5], [3.8, 0, 1.3], [2.5, 3.7, 0]]))
+    assert np.isnan(km[0, 3])
+    assert ledger.dropped == {"that cannot be both reached and left": 1}
+    with pytest.raises(InputError, match="no street in the zones"):
+        road_distances(tmp_path / "map", Zones(("far",), shapely.box([9], 9, 10, 10)))
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("a,b\n1,2", "is neither"),
+        ("<graphml><graph>", "damaged"),
+        ('<osm version="0.6"/>', "no street"),
+    ],
+)
+def test_bad_roads_name_their_cause(content, cause, tmp_path):
+    pytest.importorskip("networkx"), pytest.importorskip("osmium")
+    (tmp_path / "map").write_text(content)
+    with pytest.raises(InputError, match=cause):
+        road_distances(tmp_path / "map", ZONES)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_lines(*lines, regions=ZONES):
+        (tmp_path / "table").write_text("\n".join(lines) + "\n")
+        return read_distances(tmp_path / "table", regions, ZONES, ReadOptions())
+
+    return from_lines
+
+
+def test_a_table_of_distances_and_times(read):
+    km, minutes, _ = read(
+        "from;to;distance_m;duration_s", "A;B;1500;300", "b;a;1800;", "A;C;3000;420"
+    )
+    np.testing.assert_allclose(
+        km[:3, :3], [[np.nan, 1.5, 3], [1.8, np.nan, np.nan], [3, np.nan, np.nan]]
+    )
+    np.testing.assert_allclose(minutes[[0, 1, 2], [1, 0, 0]], [5, np.nan, 7])
+
+
+def test_the_zone_at_its_centre_stands_for_a_region(read):
+    regions = ZONES.dissolved([0, 0, 0, 1], ["R1", "R2"])
+    km, minutes, _ = read("origin,destination,km", "A,island,7", "B,island,6", regions=regions)
+    assert (km[0, 1], km[1, 0], minutes) == (6, 6, None)
+
+
+@pytest.mark.parametrize(
+    ("rows", "cause"),
+    [
+        (["A,B,1500,5"], "distances.metres"),
+        (["A,B,1.5,300"], "distances.seconds"),
+        (["A,B,1.5,5", "A,B,1.6,5"], "two different rows from A to B"),
+        (["A,B,far,5"], "table:2: distance: far is not a number"),
+        (["A,B,-1,5"], "negative"),
+        (["X,Y,1,5"], "The regions are A, B"),
+    ],
+)
+def test_a_doubtful_table_is_refused(rows, cause, read):
+    with pytest.raises(InputError, match=cause):
+        read("origin,destination,distance,duration", *rows)
