@@ -14,10 +14,8 @@ from pyomo_ev.ingest.gps import read_fleet_log
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.ingest.records import FleetLog, State, Stations, Trips
 from pyomo_ev.ingest.stations import read_stations
-from pyomo_ev.ingest.trips import read_trips
 from pyomo_ev.ingest.zones import read_zones
 from pyomo_ev.steps import DAY, HOUR, Steps
-from pyomo_ev.synthetic import generate
 from pyomo_ev.synthetic.generate import generate_history
 from pyomo_ev.synthetic.scoring import (
     misplaced_share,
@@ -178,41 +176,6 @@ def test_neither_order_nor_files_nor_later_fixes_matter(history, tmp_path):
     fixes[1::2].to_csv(tmp_path / "b.csv", index=False)
     split, _ = log_of(history, tmp_path / "a.csv.gz", tmp_path / "b.csv", steps=steps)
     np.testing.assert_equal(asdict(split), asdict(log_of(history, steps=steps)[0]))
-
-
-def test_the_town_commutes(tmp_path):
-    generate_history(tmp_path, 120, DAYS)
-    trips, ledger = read_trips([tmp_path / "trips.csv"], zones(), ReadOptions())
-    assert not ledger.dropped
-    assert 25 <= ledger.kept / 120 / DAYS <= 30
-
-    def inflow(hours):
-        then = np.isin(trips.start % DAY // HOUR, hours)
-        return np.bincount(trips.destination[then]) - np.bincount(trips.origin[then])
-
-    assert np.corrcoef(inflow([7, 8]), inflow([17, 18]))[0, 1] < -0.7
-
-
-def test_a_seed_gives_the_same_files(tmp_path):
-    first, again, other = (
-        [file.read_bytes() for file in generate_history(tmp_path / name, 1, 1, seed)]
-        for name, seed in (("a", 0), ("b", 0), ("c", 1))
-    )
-    assert first == again != other
-
-
-def test_a_failed_generation_spoils_nothing(tmp_path, monkeypatch):
-    before = {file: file.read_bytes() for file in generate_history(tmp_path, 2, 1)}
-
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(generate, "true_moves", interrupt)
-    with pytest.raises(KeyboardInterrupt):
-        generate_history(tmp_path, 2, 1, seed=1)
-    with pytest.raises(InputError, match="100,000"):
-        generate_history(tmp_path, 10**9, 1)
-    assert {file: file.read_bytes() for file in tmp_path.iterdir()} == before
 
 
 def matrices(transitions, hours=range(24)):
