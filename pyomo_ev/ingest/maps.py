@@ -35,6 +35,7 @@ BINARY_MAPS = _SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
 SUFFIXES = ".shp", ".geojson", ".gpkg"
 
 _WKT = re.compile(r"(?:MULTI)?POLYGON\s*(?:Z\s*)?\(", re.IGNORECASE)
+_SRID = re.compile(r"SRID=(\d+);", re.IGNORECASE)
 _MALFORMED = (
     shapely.errors.ShapelyError,
     ValueError,
@@ -235,10 +236,10 @@ def _wkt_table(file: str, text: str, first: int) -> Map:
         raise InputError(Fault(f"is not a valid table: {error}".strip(), file=file)) from None
     rows = [row for row in table.to_numpy().tolist() if "".join(row).strip()]
     column = max(range(table.shape[1]), key=lambda n: sum(bool(_WKT.search(r[n])) for r in rows))
-    srid = re.search(r"SRID=(\d+);", text, re.IGNORECASE)
+    srid = _SRID.search(text)
     return Map(
         [{name: cell for name, cell in zip(header, row, strict=False) if name} for row in rows],
-        [row[column].rpartition(";")[2].strip() or None for row in rows],
+        [" ".join(_SRID.sub("", row[column]).split()) or None for row in rows],
         f"EPSG:{srid[1]}" if srid else None,
     )
 

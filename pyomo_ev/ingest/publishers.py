@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-_DEGREES, _EPOCH, _ID = r"-?\d{1,3}[.,]\d+", r"\d{9,10}", r"[\w-]+"
+_DEGREES, _EPOCH, _ID = r"-?\d{1,3}[.,]\d+(e[-+]?\d+)?", r"\d{9,10}([.,]0+)?", r"\S+"
 _MOMENT = r".*\d:\d\d.*"
 
 

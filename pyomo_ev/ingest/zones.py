@@ -1,6 +1,7 @@
 """The city's zones: polygons with labels."""
 
 import json
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -208,5 +209,5 @@ def _ids(
             cause = f"its {name} is not UTF-8: give --encoding, such as gbk or cp1252"
             missing = f"has no {name}: give it one, or choose with --column zones.id=NAME"
             raise InputError(Fault(cause if label else missing, f"feature {n + 1}", file))
-        ids.append(label)
+        ids.append(re.sub(r"^(\d+)\.0$", r"\1", label))
     return ids

@@ -219,6 +219,13 @@ def test_traces_without_occupancy_need_trips(form, save):
         read_trips_and_log([path], ZONES, STATIONS, 900, PLAIN, None, None)
 
 
+def test_a_bad_first_row_is_not_taken_for_a_header(save):
+    path = save(f"22.51 n/a 0 {EPOCH}", f"22.51 114.01 0 {EPOCH + 60} ")
+    trips, steps = Trips(*np.zeros((5, 0))), Steps(EIGHT, 900, 1)
+    _, ledger = read_fleet_log([path], ZONES, STATIONS, trips, steps, SHANGHAI)
+    assert (ledger.kept, ledger.dropped) == (1, {"with no readable longitude": 1})
+
+
 def test_a_workbook_has_dates_as_dates(tmp_path):
     book = pytest.importorskip("openpyxl").Workbook()
     book.active.append(["About these data"])

@@ -1,5 +1,6 @@
 """Which column plays which role."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from pyomo_ev.errors import Fault, InputError, listing, suggestion
@@ -27,6 +28,8 @@ def assign(
     found = f"The columns are {listing(filter(None, header), 60) or 'unnamed'}"
     if UNDECODED.search(found):
         found += ". Some are not UTF-8: give --encoding, such as gbk or cp1252"
+    elif all(re.search(r"\d", cell) for cell in header if cell):
+        found += ". If there is no header, give every column by its number"
     mapping = mapping_for(layout, columns)
     roles: dict[str, int] = {}
     passed_over: dict[str, list[int]] = {}

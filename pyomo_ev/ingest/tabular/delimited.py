@@ -17,7 +17,7 @@ import zlib
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, product
 from pathlib import Path
 from typing import IO, Any
 
@@ -158,14 +158,15 @@ def _published(
     top: list[str], publishers: Sequence[Publisher]
 ) -> tuple[int, str, Publisher] | None:
     """Return the lines before the data, the delimiter and the publisher that the rows fit."""
-    for number, line in enumerate(top):
-        for delimiter in _DELIMITERS + " ":
-            row = next(csv.reader([line.strip()], delimiter=delimiter, skipinitialspace=True))
-            if publisher := next((each for each in publishers if each.fits(row)), None):
-                # Text just above such a row is a header of unknown names, which may mean otherwise.
-                above = top[number - 1].strip(f"\n {delimiter}") if number else ""
-                headed = above.count(delimiter) == len(row) - 1 and not re.search(r"\d", above)
-                return None if headed else (number, delimiter, publisher)
+    for delimiter, publisher in product(_DELIMITERS + " ", publishers):
+        lines = (line.strip().removesuffix(delimiter) for line in top)
+        rows = [
+            next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) for line in lines
+        ]
+        if any(map(publisher.fits, rows)):
+            first = next(n for n, row in enumerate(rows) if len(row) == len(publisher.cells))
+            # A first row with no digit is a header of unknown names, which may mean other things.
+            return (first, delimiter, publisher) if re.search(r"\d", top[first]) else None
     return None
 
 
