@@ -7,9 +7,9 @@ from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike
 from pyomo_ev.ingest.layouts import DISTANCES
 from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.places import refuse_undecoded
 from pyomo_ev.ingest.records import Ledger
 from pyomo_ev.ingest.tabular.cells import Index, is_blank
-from pyomo_ev.ingest.tabular.places import refuse_undecoded
 from pyomo_ev.ingest.tabular.tables import Batch, open_tables
 from pyomo_ev.ingest.zones import Zones
 

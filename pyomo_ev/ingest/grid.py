@@ -11,8 +11,8 @@ from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import PathLike
 from pyomo_ev.ingest.layouts import TableLayout
 from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.places import coordinates
 from pyomo_ev.ingest.records import Ledger
-from pyomo_ev.ingest.tabular.places import coordinates
 from pyomo_ev.ingest.tabular.tables import open_tables
 from pyomo_ev.ingest.zones import Zones
 from pyomo_ev.instance.schema import MAX_LABELS

@@ -19,9 +19,9 @@ from scipy.spatial import KDTree
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.files import PathLike, read_bytes, unicode_encoding
-from pyomo_ev.ingest.maps import in_degrees
+from pyomo_ev.ingest.places import extent
 from pyomo_ev.ingest.records import Ledger
-from pyomo_ev.ingest.tabular.places import extent
+from pyomo_ev.ingest.tabular.maps import in_degrees
 from pyomo_ev.ingest.zones import Zones
 
 MAX_ROAD_BYTES = 2 << 30

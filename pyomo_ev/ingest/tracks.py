@@ -15,10 +15,10 @@ from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError
 from pyomo_ev.ingest.clock import moment_text, occurrences
 from pyomo_ev.ingest.layouts import folded
+from pyomo_ev.ingest.places import Places, extent, refuse_undecoded
 from pyomo_ev.ingest.records import Ledger
 from pyomo_ev.ingest.tabular.cells import number
 from pyomo_ev.ingest.tabular.delimited import no_scratch_space
-from pyomo_ev.ingest.tabular.places import Places, extent, refuse_undecoded
 from pyomo_ev.ingest.tabular.tables import Batch, TableFile, Tables
 from pyomo_ev.ingest.tabular.times import Times
 from pyomo_ev.ingest.tabular.vehicles import VehicleNumbers

@@ -14,11 +14,11 @@ from pyomo_ev.ingest.clock import EARLIEST, LATEST, elapsed, moment_text, occurr
 from pyomo_ev.ingest.layouts import TRIPS
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.ingest.overlaps import REPEATED, repeats
+from pyomo_ev.ingest.places import Places, extent, refuse_undecoded
 from pyomo_ev.ingest.records import Ledger, Trips
 from pyomo_ev.ingest.spreading import spread, usual_period
 from pyomo_ev.ingest.strays import STRAY, stray
 from pyomo_ev.ingest.tabular.cells import Index
-from pyomo_ev.ingest.tabular.places import Places, extent, refuse_undecoded
 from pyomo_ev.ingest.tabular.tables import Batch, Tables, open_tables
 from pyomo_ev.ingest.tabular.times import Times
 from pyomo_ev.ingest.tabular.vehicles import VehicleNumbers

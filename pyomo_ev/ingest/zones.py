@@ -17,11 +17,11 @@ from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike
 from pyomo_ev.ingest.gcj02 import from_gcj02
 from pyomo_ev.ingest.layouts import ZONES
-from pyomo_ev.ingest.maps import Map, in_degrees, read_map, shape_of
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.ingest.records import Ledger
 from pyomo_ev.ingest.tabular.columns import assign
 from pyomo_ev.ingest.tabular.delimited import UNDECODED, column_name
+from pyomo_ev.ingest.tabular.maps import Map, in_degrees, read_map, shape_of
 from pyomo_ev.instance.labels import label_faults
 from pyomo_ev.instance.schema import MAX_LABELS
 

@@ -13,9 +13,9 @@ import shapely
 
 from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import read_bytes, unicode_encoding
-from pyomo_ev.ingest import maps
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.ingest.records import Ledger
+from pyomo_ev.ingest.tabular import maps
 from pyomo_ev.ingest.tabular.delimited import HEADER_WITHIN, column_name
 
 Rows = Iterable[Sequence[Any]]
