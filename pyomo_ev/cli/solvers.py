@@ -43,6 +43,8 @@ def solvers(arguments: Namespace) -> Report:
     ]
     lines = [table(("solver", "version", "state", "solves"), rows, "<<<<"), ""]
     lines += [s["note"] for s in ours if s["note"]]
+    if any(s["available"] and s["name"] in ("gurobi", "cplex", "xpress") for s in ours):
+        lines.append("The free licences of Gurobi, CPLEX and Xpress cover small cities only.")
     lines.append(
         f"Found through Pyomo: {', '.join(others) or 'none'}. -s takes any name that Pyomo knows.\n"
         "Those see cones as nonlinear algebra, so a linear solver needs --set theta=0."

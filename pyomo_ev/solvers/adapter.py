@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from typing import Any, ClassVar
 
 import numpy as np
+from pyomo.common.collections import ComponentMap
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import SolverError
@@ -45,6 +46,7 @@ class SolverSettings:
     options: Mapping[str, Any] = field(default_factory=dict)
     log: bool = False
     sensitivities: bool = False  # whether to find reduced costs, and the duals of cones
+    in_place: bool = True  # if not, the model keeps its values, and the outcome holds the new ones
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ class Outcome:
     seconds: float = 0.0  # inside the solver
     duals: Mapping[Any, float] = field(default_factory=dict)
     objective: float | None = None  # where it is known without walking the model
-    reduced_costs: Mapping[Any, float] = field(default_factory=dict)  # by variable, on request
+    values: Mapping[Any, float] = field(default_factory=ComponentMap)  # by variable, on request
+    reduced_costs: Mapping[Any, float] = field(default_factory=ComponentMap)  # the same
     out_of_iterations: bool = False
 
     @property
@@ -151,7 +154,10 @@ class ConicAdapter(Adapter):
             return outcome
         if not np.isfinite(solution.point).all():
             return replace(outcome, status="error")
-        compiled.columns.load(solution.point)
+        if settings.in_place:
+            compiled.columns.load(solution.point)
+        else:
+            outcome = replace(outcome, values=compiled.columns.by_variable(solution.point))
         if settings.sensitivities and len(solution.multipliers):
             outcome = replace(outcome, reduced_costs=compiled.reduced_costs(solution.multipliers))
         duals = compiled.duals(solution.multipliers, solution.point)

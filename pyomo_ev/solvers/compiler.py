@@ -123,6 +123,13 @@ class Columns:
         )
         return 1 / np.abs(np.fromiter(found, float))
 
+    def by_variable(self, numbers: Array) -> Any:
+        """Map the model's variables to their numbers, and leave out those that we have added."""
+        pairs = zip(self.variables, numbers.tolist(), strict=False)
+        return ComponentMap(
+            (v, n) for v, n in pairs if not isinstance(v, VarData) or v.parent_block() is not None
+        )
+
     def load(self, values: Array) -> None:
         for variable, number in zip(self.variables, values.tolist(), strict=False):
             variable.set_value(number, skip_validation=True)
@@ -168,7 +175,7 @@ class Compiled:
         bounds = self.program.bound_rows()
         prices = multipliers[len(self.sources) :][: len(bounds.constants)] * bounds.value
         costs = self.sense * np.bincount(bounds.column, prices, self.program.width)
-        return ComponentMap(zip(self.columns.variables, costs.tolist(), strict=True))
+        return self.columns.by_variable(costs)
 
 
 def the_objective(model: Model) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from time import perf_counter
 from typing import Any
 
@@ -14,8 +15,9 @@ from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings, extra
 from pyomo_ev.solvers.compiler import Model, bounded_body, the_objective
 from pyomo_ev.solvers.cones import Kind
-from pyomo_ev.solvers.conic_form import UnreadableError
+from pyomo_ev.solvers.conic_form import ConicForm, UnreadableError
 from pyomo_ev.solvers.interrupts import deferred_interrupt
+from pyomo_ev.solvers.kernel import is_exponential_cone, is_kernel_cone, kernel_cone_form
 from pyomo_ev.solvers.stacked import typical_size
 
 # By the codes of Ipopt's ApplicationReturnStatus. Any other is an error.
@@ -29,6 +31,7 @@ STATUSES = {
     -4: "time_limit",  # Maximum_CpuTime_Exceeded
     -5: "time_limit",  # Maximum_WallTime_Exceeded
 }
+_OUT_OF_ITERATIONS = -1
 _OPTIONS = {
     "sb": "yes",  # no banner
     "tol": 1e-9,
@@ -50,18 +53,23 @@ class Problem:
         self.columns, part = Recorder(), the_objective(model)
         self.sense = 1 if part is None else int(part.sense)
         self.rows, sides = [], []
+        self.constant_rows: dict[Any, bool] = {}  # whether each holds
         try:
             outputs = [self.columns.affine(0 if part is None else part.expr).times(self.sense)]
             for part in model.component_data_objects(Constraint, active=True):
-                lower, body, upper = bounded_body(part)
-                row = self.columns.affine(body)
-                # A constraint without variables would cost Ipopt a degree of freedom.
-                if row.columns or not lower - 1e-9 <= row.constant <= upper + 1e-9:
-                    outputs.append(row)
-                    self.rows.append(part)
-                    sides.append((lower, upper))
+                for lower, body, upper in _bounded_bodies(part):
+                    row = self.columns.affine(body)
+                    if row.columns:
+                        outputs.append(row)
+                        self.rows.append(part)
+                        sides.append((lower, upper))
+                    else:  # it would cost Ipopt a degree of freedom
+                        self.constant_rows[part] = lower - 1e-7 <= row.constant <= upper + 1e-7
         except UnreadableError as error:
             raise SolverError("unsupported", f"ipopt: {part.name} {error}") from None
+        if not self.columns.variables:  # Ipopt needs one
+            self.columns.of(idle := ConicForm().new_variable())
+            idle.bounds = 0, 1
         self.sides = np.reshape(sides, (-1, 2)).T
         self.tape = Tape(self.columns, outputs)
         self._row, self._column = np.divmod(self.tape.jacobian_cells, max(1, self.tape.width))
@@ -108,6 +116,13 @@ class Problem:
         )
 
 
+def _bounded_bodies(constraint: Any) -> list[tuple[float, Any, float]]:
+    """The kernel's own algebra for most cones has no gradient at the tip, or does not exist."""
+    if not is_kernel_cone(constraint) or is_exponential_cone(constraint):
+        return [bounded_body(constraint)]
+    return [(-np.inf, c.arg(0) - c.arg(1), 0) for c in kernel_cone_form(constraint).cones]
+
+
 class Ipopt(Adapter):
     name, module = "ipopt", "cyipopt"
     install = f"{extra('ipopt-wheel')}, or with a system Ipopt, the extra `ipopt`"
@@ -134,8 +149,8 @@ class Ipopt(Adapter):
         import cyipopt
 
         problem = Problem(model)
-        if not problem.tape.width:
-            raise SolverError("unsupported", "ipopt: the model has no free variables")
+        for row in (row for row, holds in problem.constant_rows.items() if not holds):
+            return Outcome("infeasible", f"{row.name} fails, and has no free variable")
         solver = cyipopt.Problem(
             problem.tape.width,
             len(problem.rows),
@@ -144,7 +159,7 @@ class Ipopt(Adapter):
             *problem.sides,
         )
         options: dict[str, Any] = {"print_level": 5 if settings.log else 0, **_OPTIONS}
-        if model.component("scaling_factor") is not None:
+        if getattr(getattr(model, "scaling_factor", None), "active", False):
             solver.set_problem_scaling(*problem.scaling(problem.columns.units(model)))
             options["nlp_scaling_method"] = "user-scaling"
         if settings.time_limit:
@@ -157,14 +172,26 @@ class Ipopt(Adapter):
         start = perf_counter()
         with deferred_interrupt() as problem.interrupted:
             point, answer = solver.solve(problem.start)
-        duals = zip(problem.rows, (-problem.sense * answer["mult_g"]).tolist(), strict=True)
-        outcome = Outcome(
-            STATUSES.get(answer["status"], "error"),
-            answer["status_msg"].decode(),
-            problem.iterations,
-            perf_counter() - start,
-            dict(duals),
+        code, sense, columns = answer["status"], problem.sense, problem.columns
+        status = STATUSES.get(code, "error")
+        word = (
+            "Stopped at the time limit."
+            if status == "time_limit"
+            else answer["status_msg"].decode()
         )
-        if outcome.has_point:
-            problem.columns.load(point)
-        return outcome
+        seconds, is_spent = perf_counter() - start, code == _OUT_OF_ITERATIONS
+        outcome = Outcome(status, word, problem.iterations, seconds, out_of_iterations=is_spent)
+        if not outcome.has_point:
+            return outcome
+        duals = dict.fromkeys(problem.constant_rows, 0.0)
+        for row, dual in zip(problem.rows, (-sense * answer["mult_g"]).tolist(), strict=True):
+            if not is_kernel_cone(row):
+                duals[row] = dual
+        if settings.sensitivities:
+            prices = sense * (answer["mult_x_L"] - answer["mult_x_U"])
+            outcome = replace(outcome, reduced_costs=columns.by_variable(prices))
+        if settings.in_place:
+            columns.load(point)
+        else:
+            outcome = replace(outcome, values=columns.by_variable(point))
+        return replace(outcome, duals=duals, objective=sense * problem.objective(point))

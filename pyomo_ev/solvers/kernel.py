@@ -13,6 +13,10 @@ def is_kernel_cone(constraint: Any) -> bool:
     return isinstance(constraint, conic._ConicBase)
 
 
+def is_exponential_cone(constraint: Any) -> bool:
+    return isinstance(constraint, conic.primal_exponential | conic.dual_exponential)
+
+
 def kernel_cone_form(cone: Any) -> ConicForm:
     """Restate one of the constraints in `pyomo.kernel.conic`."""
     form = ConicForm()
@@ -43,4 +47,6 @@ def kernel_cone_form(cone: Any) -> ConicForm:
         form.cones.append(semidefinite_cone(rows))
     else:
         raise UnreadableError(f"is a {type(cone).__name__} cone, which this solver cannot take")
+    for variable in form.variables:  # each is a norm or a mean, and may go under a root
+        variable.setlb(0)
     return form

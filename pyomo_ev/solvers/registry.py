@@ -8,18 +8,21 @@ from pyomo_ev.solvers.clarabel import Clarabel
 from pyomo_ev.solvers.ecos import Ecos
 from pyomo_ev.solvers.ipopt import Ipopt
 from pyomo_ev.solvers.mosek import Mosek
+from pyomo_ev.solvers.quadratic_solvers import CPLEX, GUROBI, SCIP, XPRESS
 from pyomo_ev.solvers.scs import Scs
-from pyomo_ev.solvers.stock import Stock, stock_names
+from pyomo_ev.solvers.stock import COMMON, Stock, stock_names
 
-ADAPTERS: dict[str, Adapter] = {a.name: a for a in (Clarabel(), Scs(), Ipopt(), Mosek(), Ecos())}
+ADAPTERS: dict[str, Adapter] = {
+    a.name: a for a in (Clarabel(), Scs(), Ipopt(), Mosek(), Ecos(), GUROBI, CPLEX, XPRESS, SCIP)
+}
 
 
 def adapter_for(name: str) -> Adapter:
     """Our own adapter, or else Pyomo's, which also takes any AMPL solver on the PATH."""
-    if name in ADAPTERS and not (
-        name == "ipopt" and ADAPTERS[name].missing() and shutil.which(name)
-    ):
-        return ADAPTERS[name]
+    if name in ADAPTERS:
+        # Some also come as a program, which serves where the Python package is absent.
+        has_program = name in COMMON and ADAPTERS[name].missing() and not Stock(name).missing()
+        return Stock(name) if has_program else ADAPTERS[name]
     if name.partition(":")[0] in stock_names() or shutil.which(name):
         return Stock(name)
     hint = suggestion(name, ADAPTERS) or suggestion(name, stock_names()) or "; see pyomo-ev solvers"

@@ -15,6 +15,7 @@ from pyomo_ev.solvers.stacked import Stacked
 
 _FAR = 1e4  # a row's constant, in units of its largest term
 _HUGE = 1e7  # the same, from which a solver may take a row for one that cannot be met
+_HUGE_ROOT = 1e2  # the same, in a program that has to square it
 _NOISE = 1e-6  # the share of a vector's largest entry below which an entry says nothing
 _MOST_ATTEMPTS = 8
 
@@ -36,6 +37,10 @@ class Rescaler:
         self._omitted = np.zeros(matrix.shape[0], bool)
         for rows in self._far:
             self._omitted[rows] = True
+        forced = np.abs(matrix.constants[~self._omitted]).max(initial=0)
+        if self._attempts == 1 and forced > (_HUGE_ROOT if self._program.squares else _HUGE):
+            self._probe(forced)
+            return self.next_form()
         if not self._omitted.any():
             return form
         data = np.where(self._omitted[matrix.indices], 0, matrix.data)
@@ -52,12 +57,10 @@ class Rescaler:
 
         The point is in that form's units. For an unbounded form, it is the ray.
         """
-        if status == "time_limit" or self._attempts == _MOST_ATTEMPTS:
+        if status == "time_limit" or self._attempts >= _MOST_ATTEMPTS:
             return False
         is_usable = len(point) == self._program.width and bool(np.isfinite(point).all())
         was_probing, self._is_probing = self._is_probing, False
-        if self._attempts == 1 and self._probe():
-            return True
         if is_usable and status in ("optimal", "inaccurate"):
             if was_probing:
                 sizes = np.abs(_without_noise(point)) * self._program.unit
@@ -66,6 +69,9 @@ class Rescaler:
             return self._meet_omitted_rows(point, is_ray=False) or self._balance_squares(point)
         if is_usable and status == "unbounded" and point.any():
             return self._meet_omitted_rows(_without_noise(point), is_ray=True)
+        if status == "unbounded" and self._far:
+            self._probe(min(self._form.matrix.constants[rows.start] for rows in self._far))
+            return True
         self._keeps_all = True
         return status != "infeasible" and bool(self._omitted.any())
 
@@ -97,13 +103,10 @@ class Rescaler:
         self._set_units(self._program.unit * np.maximum(1, np.abs(point) / reach))
         return True
 
-    def _probe(self) -> bool:
-        """If a row forces huge values, look for them with every variable in a huge unit."""
-        size = np.abs(self._form.matrix.constants[~self._omitted]).max(initial=0)
-        self._is_probing = size > (_FAR if self._program.squares else _HUGE)
-        if self._is_probing:
-            self._set_units(self._program.unit * size)
-        return self._is_probing
+    def _probe(self, size: float) -> None:
+        """Look for huge values with every variable in a huge unit. The answer only gives units."""
+        self._is_probing = True
+        self._set_units(self._program.unit * size)
 
     def _balance_squares(self, point: Array) -> bool:
         """The cone for ‖x‖² ≤ t is accurate only if it is stated for about the right ‖x‖."""

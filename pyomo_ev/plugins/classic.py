@@ -1,0 +1,182 @@
+"""An adapter behind Pyomo's classic solver interface."""
+
+import logging
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from math import inf
+from typing import Any, ClassVar
+
+from pyomo.common.collections import Bunch
+from pyomo.core import Constraint, SymbolMap
+from pyomo.core.base.PyomoModel import ModelSolutions
+from pyomo.core.base.suffix import active_import_suffix_generator
+from pyomo.core.kernel.block import IBlock
+from pyomo.core.kernel.suffix import import_suffix_generator
+from pyomo.opt import OptSolver, SolverResults, SolverStatus, TerminationCondition
+
+from pyomo_ev.errors import SolverError, suggestion
+from pyomo_ev.files import PathLike
+from pyomo_ev.plugins.common import objective_bound, solve_aside, version_numbers
+from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings
+from pyomo_ev.solvers.compiler import Model, the_objective
+
+logger = logging.getLogger("pyomo.solvers")
+
+_ENDINGS = {
+    "optimal": (SolverStatus.ok, TerminationCondition.optimal),
+    "inaccurate": (SolverStatus.warning, TerminationCondition.other),
+    "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
+    "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
+    "time_limit": (SolverStatus.aborted, TerminationCondition.maxTimeLimit),
+    "error": (SolverStatus.error, TerminationCondition.error),
+}
+_OUT_OF_ITERATIONS = SolverStatus.warning, TerminationCondition.maxIterations
+_KEYWORDS = {
+    "tee",
+    "timelimit",
+    "options",
+    "load_solutions",
+    "options_string",
+    "suffixes",
+    "logfile",
+}
+# Pyomo's usual keywords about files, labels and starting points, which change no answer here.
+_IDLE_KEYWORDS = {"keepfiles", "symbolic_solver_labels", "file_determinism", "solnfile", "select"}
+_IDLE_KEYWORDS |= {"warmstart", "report_timing", "save_results", "solver_io", "io_options"}
+_IDLE_KEYWORDS |= {"skip_trivial_constraints", "output_fixed_variable_bounds", "available"}
+_IDLE_SETTINGS = {"solver_io", "executable", "validate", "name", "type", "doc"}
+
+
+class Plugin(OptSolver):
+    adapter: ClassVar[Adapter]
+
+    def __init__(self, options: Mapping[str, Any] | None = None, **others: Any) -> None:
+        super().__init__(type=self.name, options=options)
+        self._capabilities = Bunch(linear=True, quadratic_objective=True, quadratic_constraint=True)
+        for keyword in others.keys() - _IDLE_SETTINGS:
+            logger.warning("%s ignores the keyword %s: did you mean options?", self.name, keyword)
+
+    def available(self, exception_flag: bool = True) -> bool:
+        reason = self.adapter.missing()
+        if reason and exception_flag:
+            raise SolverError("unavailable", reason)
+        return not reason
+
+    def __bool__(self) -> bool:
+        return self.available(exception_flag=False)
+
+    def license_is_valid(self) -> bool:
+        return self.available(exception_flag=False)
+
+    def version(self) -> tuple[int, ...]:
+        return version_numbers(self.adapter)
+
+    def solve(
+        self,
+        model: Model,
+        tee: bool = False,
+        timelimit: float | None = None,
+        options: Mapping[str, Any] | str | None = None,
+        load_solutions: bool = True,
+        *,
+        options_string: str | None = None,
+        suffixes: Iterable[str] | None = None,
+        logfile: PathLike | None = None,
+        **others: Any,
+    ) -> SolverResults:
+        """Solve the model, and load the solution unless asked not to. Warn if there is none."""
+        for keyword in sorted(others.keys() - _IDLE_KEYWORDS):
+            hint = suggestion(keyword, _KEYWORDS | _IDLE_KEYWORDS)
+            raise ValueError(f"{self.name}.solve() has no keyword {keyword}{hint}")
+        chosen = dict(self.options)
+        for given in options or {}, options_string or {}:
+            chosen |= self._options_string_to_dict(given) if isinstance(given, str) else given
+        # `pyomo solve` gives the time limit among the options.
+        limits = timelimit, chosen.pop("timelimit", None)
+        imported = _import_suffixes(model)
+        settings = SolverSettings(
+            next((float(limit) for limit in limits if limit), None),
+            {name: setting for name, setting in chosen.items() if setting is not None},
+            sensitivities=not {"dual", "rc"}.isdisjoint([*imported, *(suffixes or ())]),
+        )
+        with ExitStack() as files:
+            logs = [sys.stdout] if tee else []
+            logs += [files.enter_context(open(logfile, "w", encoding="utf-8"))] if logfile else []
+            outcome = solve_aside(self.adapter, model, settings, logs)
+        results = _results(model, outcome)
+        results.solver.name = self.name
+        if load_solutions and outcome.has_point:
+            _load(model, results)
+        elif load_solutions:
+            for suffix in imported.values():
+                suffix.clear()
+            logger.warning(
+                "%s found no solution of %s (%s: %s). Its variables keep their earlier values.",
+                *(self.name, model.name, results.solver.termination_condition, outcome.message),
+            )
+        return results
+
+
+def _import_suffixes(model: Model) -> dict[str, Any]:
+    if isinstance(model, IBlock):
+        return {suffix.storage_key: suffix for suffix in import_suffix_generator(model)}
+    return dict(active_import_suffix_generator(model)) if hasattr(model, "component_map") else {}
+
+
+def _results(model: Model, outcome: Outcome) -> SolverResults:
+    results, objective = SolverResults(), the_objective(model)
+    active = model.component_data_objects(Constraint, active=True)
+    constraints = [
+        constraint for constraint in active if constraint.has_lb() or constraint.has_ub()
+    ]
+    solver, problem = results.solver, results.problem
+    ending = _OUT_OF_ITERATIONS if outcome.out_of_iterations else _ENDINGS[outcome.status]
+    solver.status, solver.termination_condition = ending
+    solver.message = solver.termination_message = outcome.message
+    solver.wallclock_time, solver.iterations = outcome.seconds, outcome.iterations
+
+    sense = 1 if objective is None else int(objective.sense)
+    bounds = (
+        objective_bound(outcome, sense),
+        outcome.objective if outcome.has_point else sense * inf,
+    )
+    problem.name, problem.sense = model.name, sense
+    problem.lower_bound, problem.upper_bound = bounds[::sense]
+    problem.number_of_objectives = int(objective is not None)
+    problem.number_of_constraints = len(constraints)
+    if not outcome.has_point:
+        return results
+
+    problem.number_of_variables = problem.number_of_continuous_variables = len(outcome.values)
+    solution, symbols = results.solution.add(), SymbolMap()
+    solution.status = "optimal" if outcome.status == "optimal" else "other"
+
+    def symbol(component: Any) -> str:
+        return str(symbols.getSymbol(component, lambda _: f"s{len(symbols.bySymbol)}"))
+
+    for variable, number in outcome.values.items():
+        entry = solution.variable[symbol(variable)] = {"Value": number}
+        if variable in outcome.reduced_costs:
+            entry["Rc"] = outcome.reduced_costs[variable]
+    for constraint, label in zip(constraints, map(symbol, constraints), strict=True):
+        if constraint in outcome.duals:
+            solution.constraint[label] = {"Dual": outcome.duals[constraint]}
+    if objective is not None:
+        solution.objective[symbol(objective)] = {"Value": outcome.objective}
+    # Each of Pyomo's two layers looks for the symbols in a place of its own.
+    if isinstance(model, IBlock):
+        solution.symbol_map = symbols
+    else:
+        results._smap = symbols
+    return results
+
+
+def _load(model: Model, results: SolverResults) -> None:
+    if isinstance(model, IBlock):
+        model.load_solution(results.solution(0))
+    else:
+        # Only a whole model keeps its solutions, but a block can be solved by itself.
+        solutions = model.solutions if hasattr(model, "solutions") else ModelSolutions(model)
+        solutions.load_from(results)
+        results.solution.clear()

@@ -1,0 +1,93 @@
+"""An adapter behind the interface of `pyomo.contrib.solver`."""
+
+from collections.abc import Mapping, Sequence
+from datetime import UTC, datetime
+from io import StringIO
+from typing import Any, ClassVar
+
+from pyomo.common.collections import ComponentMap
+from pyomo.contrib.solver.common.base import Availability, SolverBase
+from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+
+from pyomo_ev.plugins.common import objective_bound, solve_aside, version_numbers
+from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings
+from pyomo_ev.solvers.compiler import Model, the_objective
+
+_ENDINGS = {
+    "optimal": (SolutionStatus.optimal, TerminationCondition.convergenceCriteriaSatisfied),
+    "inaccurate": (SolutionStatus.unknown, TerminationCondition.unknown),
+    "infeasible": (SolutionStatus.noSolution, TerminationCondition.provenInfeasible),
+    "unbounded": (SolutionStatus.noSolution, TerminationCondition.unbounded),
+    "time_limit": (SolutionStatus.noSolution, TerminationCondition.maxTimeLimit),
+    "error": (SolutionStatus.noSolution, TerminationCondition.error),
+}
+
+
+class ContribPlugin(SolverBase):
+    adapter: ClassVar[Adapter]
+
+    def available(self) -> Any:
+        if not self.adapter.is_installed():
+            return Availability.NotFound
+        return Availability.BadLicense if self.adapter.missing() else Availability.FullLicense
+
+    def version(self) -> tuple[int, ...]:
+        return version_numbers(self.adapter)
+
+    def solve(self, model: Model, **keywords: Any) -> Results:
+        config, start = self.config(value=keywords, preserve_implicit=True), datetime.now(UTC)
+        settings = SolverSettings(
+            config.time_limit, config.solver_options.value(), sensitivities=True
+        )
+        logs = [*config.tee, log := StringIO()]
+        outcome = solve_aside(self.adapter, model, settings, logs)
+
+        results, objective = Results(), the_objective(model)
+        results.solution_status, results.termination_condition = _ENDINGS[outcome.status]
+        if outcome.out_of_iterations:
+            results.termination_condition = TerminationCondition.iterationLimit
+        elif outcome.status == "infeasible" and self.adapter.nonlinear:
+            results.termination_condition = TerminationCondition.locallyInfeasible
+        if objective is not None:
+            results.incumbent_objective = outcome.objective if outcome.has_point else None
+            results.objective_bound = objective_bound(outcome, int(objective.sense))
+        results.solver_name, results.solver_version = self.name, self.version()
+        results.solver_config, results.solver_log = config, log.getvalue()
+        results.extra_info.iteration_count = outcome.iterations
+        results.timing_info.start_timestamp = start
+        results.timing_info.wall_time = (datetime.now(UTC) - start).total_seconds()
+        results.solution_loader = (
+            _Loader(model, outcome)
+            if outcome.has_point
+            else NoSolutionSolutionLoader(
+                model, f"{self.name} found no solution: {outcome.message}"
+            )
+        )
+        if config.raise_exception_on_nonoptimal_result and outcome.status != "optimal":
+            raise NoOptimalSolutionError
+        if config.load_solutions:
+            results.solution_loader.load_solution()
+        return results
+
+
+class _Loader(SolutionLoader):
+    def __init__(self, model: Model, outcome: Outcome) -> None:
+        self._pyomo_model, self._outcome = model, outcome
+
+    def get_number_of_solutions(self) -> int:
+        return 1
+
+    def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        return _selection(self._outcome.values, vars_to_load)
+
+    def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
+        return _selection(self._outcome.reduced_costs, vars_to_load)
+
+    def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
+        return dict(_selection(self._outcome.duals, cons_to_load))
+
+
+def _selection(numbers: Mapping[Any, float], wanted: Sequence[Any] | None) -> Any:
+    return ComponentMap((part, numbers[part]) for part in (numbers if wanted is None else wanted))
