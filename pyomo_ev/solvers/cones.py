@@ -112,7 +112,7 @@ def power_cone(
     share = Fraction(float(value(weight))).limit_denominator(1 << 20)
     if not 0 < share < 1:
         raise ValueError(f"the weight of a power cone must lie between 0 and 1, not {weight}")
-    if is_constant(z) and not is_constant(x):
+    if is_constant(z) and value(z) and not is_constant(x):
         exponent = float(1 - 1 / share)
         # A whole exponent would admit a negative y, which the cone does not.
         power = y**exponent if exponent % 1 else sqrt(y) ** (2 * exponent)
