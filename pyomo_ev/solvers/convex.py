@@ -18,7 +18,7 @@ from pyomo.core.expr import (
     ProductExpression,
     SumExpression,
     UnaryFunctionExpression,
-    polynomial_degree,
+    is_potentially_variable,
 )
 
 from pyomo_ev.solvers.cones import (
@@ -50,7 +50,7 @@ class _Terms:
                 terms.affine.append(factor * node)
             elif isinstance(node, ProductExpression) and all(map(_is_affine, node.args)):
                 terms.products.append(Product(factor, *node.args))
-            elif isinstance(node, PowExpression) and polynomial_degree(node) == 2:
+            elif isinstance(node, PowExpression) and degree(node) == 2:
                 terms.products.append(Product(factor, node.arg(0), node.arg(0)))
             else:
                 terms.others.append((factor, node))
@@ -70,8 +70,18 @@ def conic_form(expression: Expression, is_constraint: bool) -> ConicForm:
     return form
 
 
+def degree(node: Expression) -> int | None:
+    """Return the polynomial degree. Pyomo's own has none for a parameter's root or maximum."""
+    if not is_potentially_variable(node):
+        return 0
+    if not node.is_expression_type():
+        return int(not node.is_fixed())
+    degrees = [*map(degree, node.args)]
+    return node._compute_polynomial_degree(degrees) if any(d != 0 for d in degrees) else 0
+
+
 def _is_affine(node: Expression) -> bool:
-    return polynomial_degree(node) in (0, 1)
+    return degree(node) in (0, 1)
 
 
 def _summands(factor: Expression, node: Any) -> Iterator[tuple[Expression, Any]]:
@@ -85,12 +95,10 @@ def _summands(factor: Expression, node: Any) -> Iterator[tuple[Expression, Any]]
             yield from _summands(factor, term)
     elif isinstance(node, NegationExpression):
         yield from _summands(-factor, node.arg(0))
-    elif isinstance(node, ProductExpression) and 0 in (
-        degrees := [*map(polynomial_degree, node.args)]
-    ):
+    elif isinstance(node, ProductExpression) and 0 in (degrees := [*map(degree, node.args)]):
         constant = degrees.index(0)
         yield from _summands(factor * node.arg(constant), node.arg(1 - constant))
-    elif isinstance(node, DivisionExpression) and polynomial_degree(node.arg(1)) == 0:
+    elif isinstance(node, DivisionExpression) and degree(node.arg(1)) == 0:
         yield from _summands(factor / node.arg(1), node.arg(0))
     elif isinstance(node, PowExpression) and _constant(node.arg(1)) == 1:
         yield from _summands(factor, node.arg(0))
@@ -99,7 +107,7 @@ def _summands(factor: Expression, node: Any) -> Iterator[tuple[Expression, Any]]
 
 
 def _constant(node: Expression) -> float | None:
-    return value(node) if polynomial_degree(node) == 0 else None
+    return value(node) if degree(node) == 0 else None
 
 
 def _bound(form: ConicForm, node: Any, from_above: bool) -> Any:

@@ -136,7 +136,8 @@ GUROBI = QuadraticSolver(
 CPLEX = QuadraticSolver(
     "cplex",
     "cplex",
-    {"barrier_qcpconvergetol": 1e-9, "simplex_tolerances_feasibility": 1e-9},
+    # After its presolve, CPLEX can call a point optimal that misses the cones by 1e-5.
+    {"barrier_qcpconvergetol": 1e-9, "preprocessing_presolve": 0},
     {"barrier_qcpconvergetol": 1e-8, "emphasis_numerical": 1},
     {},
 )

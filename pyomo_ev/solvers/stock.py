@@ -13,7 +13,8 @@ from typing import Any
 
 from pyomo.common.log import LoggingIntercept
 from pyomo.common.tee import capture_output
-from pyomo.core import Suffix, Var
+from pyomo.core import Constraint, Objective, Suffix, Var, value
+from pyomo.core.expr import ExpressionReplacementVisitor, is_potentially_variable
 
 from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings
@@ -93,7 +94,10 @@ class Stock(Adapter):
         start = perf_counter()
         try:
             as_quadratics = cones_as_quadratics if self._family in _QUADRATIC else nullcontext
-            with _silence(unless=settings.log), as_quadratics(model):
+            as_numbers = (
+                _parameters_as_numbers if self._interface_name == "scip_direct" else nullcontext
+            )
+            with _silence(unless=settings.log), as_quadratics(model), as_numbers(model):
                 options = {**default_options, **settings.options}
                 return self._solve_for_duals(model, replace(settings, options=options))
         except TimeoutExpired:  # a program that overruns the limit is killed by Pyomo
@@ -160,6 +164,28 @@ class Stock(Adapter):
         from pyomo.environ import SolverFactory
 
         return SolverFactory(self._interface_name)
+
+
+class _ParameterEvaluator(ExpressionReplacementVisitor):
+    def beforeChild(self, node: Any, child: Any, index: int) -> tuple[bool, Any]:  # noqa: N802
+        if is_potentially_variable(child):
+            return super().beforeChild(node, child, index)
+        return False, child if child is None else value(child)
+
+
+@contextmanager
+def _parameters_as_numbers(model: Model) -> Iterator[None]:
+    """Pyomo's interface to SCIP cannot read the minimum or maximum of parameters."""
+    parts = model.component_data_objects((Constraint, Objective), active=True)
+    evaluator, originals = _ParameterEvaluator(), [(part, part.expr) for part in parts]
+    try:
+        for part, original in originals:
+            if not isinstance(plain := evaluator.walk_expression(original), bool):
+                part.set_value(plain)
+        yield
+    finally:
+        for part, original in originals:
+            part.set_value(original)
 
 
 @contextmanager

@@ -7,13 +7,12 @@ from typing import Any
 
 from pyomo.common.modeling import unique_component_name
 from pyomo.core import Block, Constraint, ConstraintList, Transformation, VarList, quicksum
-from pyomo.core.expr import polynomial_degree
 
 from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.compiler import Model, bounded_body
 from pyomo_ev.solvers.cones import ConeInequality, Expression, Kind, declared_cone
 from pyomo_ev.solvers.conic_form import ConicForm, NotConicError
-from pyomo_ev.solvers.convex import conic_form
+from pyomo_ev.solvers.convex import conic_form, degree
 from pyomo_ev.solvers.towers import geometric_means
 
 
@@ -61,12 +60,13 @@ def _form_of(constraint: Any) -> ConicForm | None:
     if (cone := declared_cone(constraint)) is not None:
         return ConicForm(cones=[cone])
     lower, body, upper = bounded_body(constraint)
-    if polynomial_degree(body) is not None or constraint.has_lb() == constraint.has_ub():
+    if degree(body) is not None or constraint.has_lb() == constraint.has_ub():
         return None
     try:
-        return conic_form(body - upper if constraint.has_ub() else lower - body, is_constraint=True)
+        form = conic_form(body - upper if constraint.has_ub() else lower - body, is_constraint=True)
     except NotConicError:
         return None
+    return form if form.cones else None
 
 
 class _Writer:

@@ -11,9 +11,9 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.repn.beta.matrix import compile_block_linear_constraints
 from test_solvers import PROBLEMS, blank
 
-import pyomo_ev
 from pyomo_ev import SolverError
 from pyomo_ev.components import power_cone, second_order_cone, semidefinite_cone
+from pyomo_ev.instance.generate import generate
 from pyomo_ev.planning.formulation import load
 from pyomo_ev.solvers.adapter import SolverSettings
 from pyomo_ev.solvers.registry import ADAPTERS
@@ -245,14 +245,13 @@ def test_cones_survive_pyomos_transformations(problem, change):
     assert optimum(change(known.model)) == pytest.approx(known.optimum, rel=1e-6)
 
 
-@pytest.mark.parametrize("formulation", ["conic", "sdp"])
-@pytest.mark.parametrize(
-    ("name", "city"), [("core.scale_model", "riverside"), ("contrib.aggregate_vars", "by_hand")]
-)
-def test_a_city_survives_them_too(formulation, name, city):
-    model = load(formulation).build(pyomo_ev.read(city))
+@pytest.mark.parametrize("formulation", ["conic", "sdp", "service"])
+@pytest.mark.parametrize("name", ["core.scale_model", "contrib.aggregate_vars"])
+def test_a_city_survives_them_too(formulation, name):
+    model = load(formulation).build(generate(4, service=formulation == "service"))
     changed = pyo.TransformationFactory(name).create_using(model)
     assert optimum(changed) == pytest.approx(optimum(model), rel=1e-6)
+    assert CLARABEL.solve(model, SENSITIVE).objective == pytest.approx(optimum(model), rel=1e-6)
 
 
 def test_parameters_and_fixed_variables_are_read_at_each_solve(conic):

@@ -12,6 +12,7 @@ import pyomo_ev.plugins
 from pyomo_ev import SolverError
 from pyomo_ev.components import second_order_cone
 from pyomo_ev.instance.generate import generate
+from pyomo_ev.planning.formulation import load
 from pyomo_ev.solvers.adapter import SolverSettings
 from pyomo_ev.solvers.registry import ADAPTERS, adapter_for
 from pyomo_ev.solvers.stock import Stock
@@ -32,10 +33,13 @@ def printed(model):
 
 
 @pytest.mark.parametrize("name", [*QUADRATIC, "ecos"])
-@pytest.mark.parametrize("formulation", ["nominal", "conic"])
+@pytest.mark.parametrize("formulation", ["nominal", "conic", "service"])
 def test_each_reaches_a_verified_optimum(name, formulation):
     ready(name)
-    for city in pyomo_ev.read("by_hand"), generate(3, seed=3):
+    cities = pyomo_ev.read("by_hand"), generate(3, seed=3)
+    if formulation == "service":
+        cities = pyomo_ev.read("service_by_hand"), generate(3, 1, seed=3, service=True)
+    for city in cities:
         plan = pyomo_ev.solve(city, formulation, name)
         assert plan.status == "optimal"
         assert plan.objective == pytest.approx(pyomo_ev.solve(city, formulation).objective)
@@ -75,6 +79,17 @@ def test_integer_variables_go_with_cones_and_the_model_is_left_as_it_was(name):
     assert m.disc.active
 
 
+@pytest.mark.parametrize("name", QUADRATIC)
+def test_a_city_with_whole_flows(name):
+    m = load("conic").build(pyomo_ev.read("by_hand"))
+    m.vacant_flow.domain = pyo.NonNegativeIntegers
+    m.theta = 40
+    assert ready(name).solve(m).status == "optimal"
+    whole = pyo.value(m.total_cost)
+    m.vacant_flow.domain = pyo.NonNegativeReals  # its best flows are whole anyway
+    assert whole == pytest.approx(ADAPTERS["clarabel"].solve(m).objective, rel=1e-5)
+
+
 @pytest.mark.parametrize("problem", ROUND)
 @pytest.mark.parametrize("change", [lambda m: m, scaled, with_dear_slacks])
 def test_the_transformation_leaves_quadratics_with_the_same_optimum(problem, change):
@@ -104,6 +119,16 @@ def test_a_transformed_cone_follows_its_parameters():
     pyo.TransformationFactory("ev.quadratic_cones").apply_to(m)
     m.radius = 10
     assert ADAPTERS["clarabel"].solve(m).objective == pytest.approx(6)
+
+
+def test_the_transformation_leaves_other_constraints_alone():
+    m, x, y = blank(2)
+    m.p = pyo.Param(initialize=0, mutable=True)
+    m.others = pyo.ConstraintList()
+    for rule in m.p**0.5 * x + y <= 1, m.p * pyo.exp(x) + y <= 1, x * y <= 1, pyo.sin(x) <= y:
+        m.others.add(rule)
+    pyo.TransformationFactory("ev.quadratic_cones").apply_to(m)
+    assert list(m.component_data_objects(pyo.Constraint, active=True)) == list(m.others.values())
 
 
 def test_a_semidefinite_cone_is_refused_before_anything_changes():
