@@ -11,6 +11,7 @@ from mosek_stand_in import MosekStandIn, read_back
 
 from pyomo_ev import SolverError
 from pyomo_ev.components import power_cone, second_order_cone, semidefinite_cone
+from pyomo_ev.solvers import mosek as our_mosek
 from pyomo_ev.solvers.adapter import SolverSettings
 from pyomo_ev.solvers.cbf import cbf_text
 from pyomo_ev.solvers.compiler import compile_model, declared_cones
@@ -207,6 +208,27 @@ def test_what_is_not_conic_is_refused_by_name(spoil, message):
     spoil(m)
     with pytest.raises(SolverError, match=message):
         ADAPTERS["clarabel"].solve(m)
+
+
+def test_mosek_needs_the_licence_feature_for_cones(monkeypatch):
+    mosek = pytest.importorskip("mosek")
+
+    def linear_only(environment, feature):
+        if feature == mosek.feature.pton:
+            raise mosek.Error(mosek.rescode.err_license_feature, "no such feature")
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", linear_only)
+    monkeypatch.setattr(our_mosek, "_licence_trouble", our_mosek._licence_trouble.__wrapped__)
+    assert "err_license_feature" in ADAPTERS["mosek"].missing()
+
+
+def test_mosek_gets_our_tolerances_unless_an_option_says_otherwise():
+    mosek = pytest.importorskip("mosek")
+    with mosek.Task() as task:
+        options = {"MSK_DPAR_INTPNT_CO_TOL_DFEAS": 1e-5}
+        ADAPTERS["mosek"].put_settings(task, SolverSettings(options=options))
+        assert task.getdouparam(mosek.dparam.intpnt_co_tol_pfeas) == 1e-9
+        assert task.getdouparam(mosek.dparam.intpnt_co_tol_dfeas) == 1e-5
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
