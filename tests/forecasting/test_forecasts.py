@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 import towns
-from scipy import stats
+from scipy import signal, stats
 from towns import MONDAY
 
 from pyomo_ev.city.band import band_from_history, city_ratio
 from pyomo_ev.city.counts import count_demand
 from pyomo_ev.city.layout import apportion
 from pyomo_ev.forecasting import ambiguity, forecaster
-from pyomo_ev.forecasting.forecaster import Forecaster, fit_arma, fit_forecaster
+from pyomo_ev.forecasting.arma import fit_arma
+from pyomo_ev.forecasting.forecaster import Forecaster, fit_forecaster
 from pyomo_ev.forecasting.profile import weekly_profile
 from pyomo_ev.forecasting.residuals import out_of_sample
 from pyomo_ev.forecasting.series import fit_series
@@ -46,16 +47,55 @@ def test_the_arima_beats_the_profile_and_last_week(fitted):
     assert own < 0.9 * profile < 0.9 * last_week
 
 
-def test_the_recursion_is_that_of_statsmodels():
+@pytest.mark.parametrize(
+    "gap", [slice(0), slice(0, 147), slice(100, 148), slice(140, 150), slice(1, None, 2)], ids=str
+)
+def test_the_recursion_is_that_of_statsmodels(gap):
     from statsmodels.tsa.arima.model import ARIMA
 
     series = np.random.default_rng(0).normal(size=150)
+    series[gap] = np.nan
     arma = np.array([0.7, 0.15, -0.4])
     level = 99.0  # so that the scale, √(level + 1), is 10
     model = Forecaster(np.full((WEEK // HOUR, 1), level), arma[:, None])
     ours = model.forecast(MONDAY, 4, level + 10 * series[:, None])[:, 0]
     theirs = ARIMA(series, order=(2, 0, 1), trend="n").filter([*arma, 1]).forecast(4)
     assert (ours - level) / 10 == pytest.approx(theirs, abs=1e-9)
+
+
+def test_the_fit_is_that_of_statsmodels():
+    from statsmodels.tsa.arima.model import ARIMA
+
+    shocks = np.random.default_rng(0).normal(size=2000)
+    series = signal.lfilter([1, -0.7], [1, -1.25, 0.285], shocks)
+    theirs = ARIMA(series, order=(2, 0, 1), trend="n").fit(start_params=[1.25, -0.285, -0.7, 1])
+    assert fit_arma(series) == pytest.approx(theirs.params[:3], abs=0.02)
+
+
+@pytest.mark.parametrize("length", [900, HOUR])
+@pytest.mark.parametrize("change", [0.8, 1.2])
+@pytest.mark.parametrize("noise", ["none", "within hours", "poisson"])
+def test_forecasts_follow_a_lasting_change_of_level(length, change, noise):
+    """The days of the history are alike, so it shows no change of level to learn from."""
+    random, parts = np.random.default_rng(0), HOUR // length
+    hourly = np.outer(60 - 40 * np.cos(np.arange(7 * 24) * np.pi / 12), [1, 2, 3, 4]).round()
+    counts = np.repeat(hourly / parts, parts, axis=0)
+    if noise == "within hours":
+        counts = np.vstack(
+            random.multinomial(hourly.astype(int), [1 / parts] * parts).swapaxes(1, 2)
+        )
+    elif noise == "poisson":
+        counts = random.poisson(counts)
+    steps = Steps(MONDAY, length, len(counts))
+    series, origin = fit_series(counts * 1.0, steps, 2, None, 0), steps.end + 63 * HOUR
+    recent = series.forecaster.usual(np.arange(origin - 2 * DAY, origin, length))
+    usual, everywhere, first_alone = (
+        series.forecast(origin, 2, recent * factor) for factor in (1, change, [change, 1, 1, 1])
+    )
+    followed = [(forecast / usual - 1) / (change - 1) for forecast in (everywhere, first_alone)]
+    assert followed[0] == pytest.approx(1, abs=0.08)
+    assert followed[1][:, 0] == pytest.approx(0.85, abs=0.25)
+    assert followed[1][:, 1:] == pytest.approx(0, abs=0.1)
 
 
 def test_a_forecast_uses_nothing_at_or_after_its_origin(fitted):
@@ -114,10 +154,12 @@ def test_a_fit_that_fails_falls_back_to_the_profile(monkeypatch):
     def fail(*_, **__):
         raise np.linalg.LinAlgError("LU decomposition error.")
 
-    monkeypatch.setattr("statsmodels.tsa.arima.model.ARIMA.fit", fail)
+    monkeypatch.setattr("scipy.optimize.least_squares", fail)
     counts, steps = towns.seasonal_counts(3, seed=0)
     model = forecaster.fit_forecaster(counts, steps)
-    assert model.forecast(steps.end, 2, counts) == pytest.approx(model.profile[72:74])
+    assert not model.arma.any()
+    as_usual = model.usual(steps.times)
+    assert model.forecast(steps.end, 2, as_usual) == pytest.approx(model.profile[72:74])
 
 
 def single_trips(start, timezone=None):
@@ -174,6 +216,15 @@ def test_each_threshold_covers_three_samples_in_four(size):
         second = np.linalg.eigvalsh(white.swapaxes(1, 2) @ white / size)[:, -1]
         covered.append([(mean <= fit.gamma1).mean(), (second <= fit.gamma2).mean()])
     assert np.mean(covered, axis=0) == pytest.approx(1 - ambiguity.SIGNIFICANCE, abs=0.08)
+
+
+@pytest.mark.parametrize(("columns", "size"), [(1, 50), (8, 3), (25, 100), (120, 5), (120, 1200)])
+def test_lanczos_finds_the_largest_eigenvalues(columns, size):
+    random = np.random.default_rng(0)
+    rows = random.normal(size=(300, columns))
+    weights = random.multinomial(size, np.full(300, 1 / 300), 20) / size
+    exact = [np.linalg.eigvalsh(rows.T * weight @ rows)[-1] for weight in weights]
+    assert ambiguity.largest_eigenvalues(rows, weights, random) == pytest.approx(exact, rel=1e-3)
 
 
 def test_a_region_with_one_trip_does_not_swell_the_thresholds():
