@@ -10,7 +10,7 @@ from pyomo_ev.city.layout import Layout, Vehicles, apportion
 from pyomo_ev.ingest.records import FleetLog, State, Trips
 from pyomo_ev.instance.instance import vacant_arcs
 from pyomo_ev.simulation.fleet import NO_MOVES, Fleet
-from pyomo_ev.simulation.proportional import proportional_moves
+from pyomo_ev.simulation.proportional import Balancer
 from pyomo_ev.steps import DAY, HOUR, Steps
 
 
@@ -24,11 +24,14 @@ def simulate_log(
     seed: int,
     progress: Callable[[], object] = lambda: None,
 ) -> FleetLog:
-    """Vacant cars follow `usual_demand`, which has a row for each step, and drivers choose their
+    """Return the log of so many simulated cars that serve the trips.
+
+    Vacant cars follow `usual_demand`, which has a row for each step, and drivers choose their
     stations. The first day is driven twice, so that the log starts with the fleet in its stride.
     """
     roads = layout.roads(vehicles.speed * steps.length / HOUR)
     arcs = vacant_arcs(roads["distance"], roads["max_vacant_distance"])
+    balancer = Balancer(arcs, len(layout.labels))
 
     census = np.zeros((4, len(layout.labels)), int)
     census[State.VACANT] = apportion(cars, usual_demand.sum(axis=0))
@@ -36,7 +39,7 @@ def simulate_log(
 
     def rebalance(step: int) -> None:
         vacant = fleet.census()[State.VACANT]
-        fleet.dispatch(proportional_moves(vacant, usual_demand[step], arcs), NO_MOVES)
+        fleet.dispatch(balancer.moves(vacant, usual_demand[step]), NO_MOVES)
 
     first_day = trips.between(steps.start, steps.start + DAY)
     rehearsal = replace(first_day, start=first_day.start - DAY)
