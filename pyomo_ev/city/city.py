@@ -34,7 +34,7 @@ class City(Fitted):
 
     @classmethod
     def load(cls, folder: PathLike) -> "City":
-        """The city that `pyomo-ev fit` wrote to `folder`."""
+        """Return the city that `pyomo-ev fit` wrote to `folder`."""
         return cls(**stored_fields(folder))
 
     def __repr__(self) -> str:
@@ -51,7 +51,7 @@ class City(Fitted):
         band_width: float | None = None,
         overrides: Mapping[str, Any] | None = None,
     ) -> Instance:
-        """The instance for the step in which `at` falls, on the city's clock.
+        """Return the instance for the step in which `at` falls, on the city's clock.
 
         `state` has the cars in each region under `vacant`, `occupied`, `low_battery` and,
         optionally, `at_station`; without it the fleet is as usual at that time. The recent counts
@@ -87,6 +87,7 @@ class City(Fitted):
             f"The settings are the {settings} ones{band}.",
             f"The fleet's state is {'the usual one at this time' if state is None else 'given'}.",
             *(f"Set: {name} = {value}." for name, value in (overrides or {}).items()),
+            *(f"Measured: {part}." for part in self.measured),
             *(f"Simulated: {part}." for part in self.simulated),
         ]
         provenance = Origin(notes="\n".join(notes), warnings=self._cautions(moment, origin))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from pyomo_ev.arrays import Array
+from pyomo_ev.city.charges import Charges
 from pyomo_ev.city.layout import Layout, Vehicles
 from pyomo_ev.city.service import ServiceFit
 from pyomo_ev.city.transitions import Transitions
@@ -30,6 +31,7 @@ class Fitted:
     ledgers: tuple[Ledger, ...]
     warnings: tuple[str, ...]
     service: ServiceFit | None = None  # a city of version 1 has none
+    charges: Charges | None = None  # likewise
 
     @property
     def regions(self) -> tuple[str, ...]:
@@ -49,6 +51,14 @@ class Fitted:
     @property
     def period(self) -> str:
         return f"{moment_text(self.steps.start)} to {moment_text(self.steps.end)}"
+
+    @property
+    def measured(self) -> tuple[str, ...]:
+        """What was measured that most cities can only simulate, in words."""
+        if not (self.charges and self.charges.is_measured):
+            return ()
+        assumed = ", all taken to be this fleet's" * (self.charges.source == "sessions")
+        return (f"the charging supply, from {self.charges}{assumed}",)
 
     @property
     def fleet(self) -> int:

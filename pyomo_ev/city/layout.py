@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.instance.table import Table
+from pyomo_ev.steps import HOUR
 
 DETOUR = 1.3  # road distance ÷ straight line
 _ACROSS = 0.52  # the mean distance between two points of a unit square
@@ -22,11 +23,27 @@ class Layout:
     centres: Array  # in km
     area: Array  # in km²
     ports: Array
+    # Over (origin, destination), from streets or a routing engine. NaN where they do not say.
+    road_km: Array | None = None
+    road_minutes: Array | None = None
 
     @cached_property
     def distance(self) -> Array:
-        """By road from centre to centre, in km, to the metre."""
-        return (DETOUR * np.linalg.norm(self.centres[:, None] - self.centres, axis=2)).round(3)
+        """The km by road from centre to centre, to the metre."""
+        return (self.detour * self._straight).round(3)
+
+    @cached_property
+    def detour(self) -> Array:
+        """The ratio of each road to its straight line, which is assumed where no road is known."""
+        assumed = np.full(self._straight.shape, DETOUR)
+        if self.road_km is None:
+            return assumed
+        known = (self.road_km > 0) & (self._straight > 0)
+        return np.asarray(np.divide(self.road_km, self._straight, out=assumed, where=known))
+
+    @cached_property
+    def _straight(self) -> Array:
+        return np.asarray(np.linalg.norm(self.centres[:, None] - self.centres, axis=2))
 
     @cached_property
     def trip_length(self) -> Array:
@@ -35,11 +52,18 @@ class Layout:
 
     @cached_property
     def to_station(self) -> Array:
-        """From each region to its nearest station."""
+        """The km from each region to its nearest station."""
         return self.distance[:, self.ports > 0].min(axis=1)
 
+    def travel_seconds(self, speed: float) -> Array:
+        """Return the stored times, and elsewhere those of `trip_length` at `speed` km/h."""
+        driven = self.trip_length / speed * HOUR
+        if self.road_minutes is None:
+            return driven
+        return np.where(self.road_minutes > 0, 60 * self.road_minutes, driven)
+
     def roads(self, drive: float, port_share: float = 0) -> dict[str, Any]:
-        """`distance`, m₁ and m₂ for cars that `drive` so many km in a step.
+        """Return `distance`, m₁ and m₂ for cars that `drive` so many km in a step.
 
         m₁ is stretched until nine regions in ten have two neighbours, and m₂ until none is
         stranded, and each reaches its nearest stations that hold `port_share` of all ports.
@@ -75,7 +99,7 @@ class Vehicles:
 
 
 def apportion(total: int, weights: Array) -> Array:
-    """Whole numbers in proportion to `weights` that sum to `total`, by largest remainder."""
+    """Return whole numbers in proportion to `weights` that sum to `total`, by largest remainder."""
     weights = weights if weights.any() else np.ones_like(weights)
     exact = (total * weights / weights.sum()).ravel()
     whole = np.floor(exact).astype(int)

@@ -28,7 +28,7 @@ class Present:
 def read_present(
     city: City, at: str, state: PathLike | None, recent: Sequence[PathLike], options: ReadOptions
 ) -> Present:
-    """Trips at or after the start of the step that holds `at` are never counted."""
+    """Read the state and the recent trips, but none from the step that holds `at` or later."""
     present = Present()
     if state:
         present.state, ledger = read_state(
@@ -40,9 +40,9 @@ def read_present(
         steps = Steps(origin - MEMORY * city.step, city.step, MEMORY)
         trips, ledger = read_city_trips(city, recent, options, steps.start, origin)
         present.ledgers.append(ledger)
-        if trips.period:
+        if trips.complete_until is not None:
             # A count that reaches past the origin holds news of the future.
-            trips = trips.between(steps.start, origin - origin % trips.period)
+            trips = trips.between(steps.start, trips.complete_until)
         present.demand = count_demand(trips, steps, len(city.regions))
         known = steps.times[observed(present.demand)]
         if not len(known):
@@ -53,13 +53,14 @@ def read_present(
             present.warnings.append(
                 f"the recent counts end at {moment_text(known[-1] + city.step)}"
             )
+    present.warnings += [warning for ledger in present.ledgers for warning in ledger.warnings]
     return present
 
 
 def read_city_trips(
     city: City, paths: Sequence[PathLike], options: ReadOptions, start: int, end: int
 ) -> tuple[Trips, Ledger]:
-    """Trips by region, on the city's clock."""
+    """Return trips by region, on the city's clock."""
     options = replace(options, timezone=options.timezone or city.timezone)
     trips, ledger = read_trips(paths, city.zones, options, start, end)
     return trips.regrouped(city.region_of_zone), ledger

@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_ev.city.charges import SOURCES, Charges
 from pyomo_ev.city.fitted import Fitted
 from pyomo_ev.city.journeys import Journeys
 from pyomo_ev.city.layout import Layout, Vehicles
 from pyomo_ev.city.service import ServiceFit
 from pyomo_ev.city.transitions import Transitions
-from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.errors import Fault, InputError, listing
 from pyomo_ev.files import PathLike, json_text, read_bytes, read_json
 from pyomo_ev.forecasting.ambiguity import Ambiguity
 from pyomo_ev.forecasting.forecaster import Forecaster
@@ -28,10 +29,11 @@ from pyomo_ev.version import __version__
 FORMAT, FORMAT_VERSION = "pyomo-ev city", 2
 FILES = DESCRIPTION, ZONES, ARRAYS = "city.json", "zones.geojson", "arrays.npz"
 _SUBJECTS = "demand", "supply"
+_CHARGES = {"count": "charges", "daily": "charges_per_car_and_day", "source": "charges_from"}
 
 
 def description(city: Fitted) -> dict[str, Any]:
-    """What a person can read of a city."""
+    """Return the part of a city that a person can read."""
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -50,6 +52,12 @@ def description(city: Fitted) -> dict[str, Any]:
         "service": city.service
         and {"horizon": city.service.horizon}
         | {name: _parts(getattr(city.service, name), arrays=False) for name in _SUBJECTS},
+        "forecasts": {
+            name: {"from": moment_text(series.steps.start), **_parts(series.forecaster, False)}
+            for name, series in zip(_SUBJECTS, (city.demand, city.supply), strict=True)
+        },
+        **{key: getattr(city.charges, name, None) for name, key in _CHARGES.items()},
+        "measured": city.measured,
         "simulated": city.simulated,
         "inputs": [asdict(ledger) for ledger in city.ledgers],
         "warnings": city.warnings,
@@ -80,7 +88,7 @@ def city_files(city: Fitted, folder: Path) -> dict[Path, str | bytes]:
 
 
 def city_folder(path: PathLike) -> Path:
-    """A city is named by its folder, or by the description in it."""
+    """Return the folder of a city, which may also be named by the description in it."""
     return Path(path).parent if Path(path).name == DESCRIPTION else Path(path)
 
 
@@ -90,7 +98,7 @@ def city_paths(path: PathLike) -> list[Path]:
 
 
 def stored_fields(path: PathLike) -> dict[str, Any]:
-    """The arguments of `City`."""
+    """Return the arguments of `City` that a folder holds."""
     folder = city_folder(path)
     if not (folder / DESCRIPTION).exists():
         cause = f"is not a fitted city: it has no {DESCRIPTION}. Make one with pyomo-ev fit"
@@ -130,12 +138,20 @@ def _fields(folder: Path, document: dict[str, Any]) -> dict[str, Any]:
 
     def series(name: str) -> Series:
         own = group(name)
-        counts, forecaster = own.pop("counts"), Forecaster(own.pop("profile"), own.pop("arma"))
+        method = {"from": document["from"], "steady_gain": True}  # that of version 1
+        method = dict(document["forecasts"][name]) if "forecasts" in document else method
+        counts = own.pop("counts")
+        # Sessions may have other dates than the trips.
+        period = Steps(parse_moment(method.pop("from"), None), length, len(counts))
+        forecaster = Forecaster(own.pop("profile"), own.pop("arma"), **method)
+        if forecaster.half_life != 0:
+            _positive("half_life", forecaster.half_life)
         ambiguity = Ambiguity(**own, **document[name])
-        stated = steps.count, len(regions), length, document["horizon"] * len(regions)
-        if stated != (*counts.shape, forecaster.step, len(ambiguity.variance)):
+        stated = len(regions), length, document["horizon"] * len(regions)
+        found = counts.shape[1], forecaster.step, len(ambiguity.variance)
+        if stated != found or (name == "demand" and period != steps):
             raise ValueError(f"its period, step, horizon or regions are not those of {ARRAYS}")
-        return Series(steps, counts, forecaster, ambiguity)
+        return Series(period, counts, forecaster, ambiguity)
 
     def service(stated: dict[str, Any]) -> ServiceFit:
         demand, supply = (Ambiguity(**group(f"service_{n}"), **stated[n]) for n in _SUBJECTS)
@@ -161,7 +177,15 @@ def _fields(folder: Path, document: dict[str, Any]) -> dict[str, Any]:
         "ledgers": tuple(Ledger(**ledger) for ledger in document["inputs"]),
         "warnings": tuple(document["warnings"]),
         "service": service(document["service"]) if document.get("service") else None,
+        "charges": _charges(document) if document.get("charges_from") else None,
     }
+
+
+def _charges(document: dict[str, Any]) -> Charges:
+    count, daily, source = (document[key] for key in _CHARGES.values())
+    if source not in SOURCES:
+        raise ValueError(f"charges_from must be one of {listing(SOURCES)}, not {source!r}")
+    return Charges(int(count), float(daily), source)
 
 
 def _positive(name: str, value: object) -> float:
@@ -171,6 +195,6 @@ def _positive(name: str, value: object) -> float:
 
 
 def _parts(record: Any, arrays: bool = True) -> dict[str, Any]:
-    """A dataclass's arrays, or else its other fields."""
+    """Return a dataclass's arrays, or else its other fields."""
     values = {field.name: getattr(record, field.name) for field in fields(record)}
     return {name: v for name, v in values.items() if isinstance(v, np.ndarray) == arrays}

@@ -7,7 +7,7 @@ from pathlib import Path
 from pyomo_ev.city.settings import PRESETS
 from pyomo_ev.cli.common import Commands, Report, add_command, add_overrides, overrides, positive
 from pyomo_ev.cli.reading import add_reading_options, reading_options
-from pyomo_ev.files import write_files
+from pyomo_ev.files import PathLike, write_files
 from pyomo_ev.reporting.text import count
 
 
@@ -30,6 +30,7 @@ def instance(arguments: Namespace) -> Report:
     from pyomo_ev import City
     from pyomo_ev.city.present import read_present
     from pyomo_ev.city.storage import city_paths
+    from pyomo_ev.ingest.tabular.tables import files_in
     from pyomo_ev.instance.writer import dat_text
     from pyomo_ev.reporting.city_text import describe_ledgers
 
@@ -45,7 +46,11 @@ def instance(arguments: Namespace) -> Report:
         band_width=arguments.band_width,
         overrides=changes,
     )
-    inputs = [*city_paths(arguments.city), *recent, *filter(None, [arguments.state])]
+    inputs: list[PathLike] = [
+        *city_paths(arguments.city),
+        *files_in(recent),
+        *filter(None, [arguments.state]),
+    ]
     write_files({Path(arguments.out): dat_text(made)}, inputs)
     size = f"{count(len(city.regions), 'region')}, {count(made.horizon, 'step')}"
     lines = [
@@ -57,6 +62,7 @@ def instance(arguments: Namespace) -> Report:
     document = {
         "status": "ok",
         "file": arguments.out,
+        "measured": city.measured,
         "simulated": city.simulated,
         "inputs": [vars(ledger) for ledger in present.ledgers],
         "warnings": warnings,

@@ -101,7 +101,11 @@ class Sessions:
 
     end: Array
     place: Array
-    days: tuple[int, int]  # the midnights between which the log was kept
+    period: tuple[int, int]  # from when and until when the log is complete
+
+    def steps(self, length: int) -> Steps:
+        """Return the steps of the period."""
+        return Steps(self.period[0], length, (self.period[1] - self.period[0]) // length)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """A fitted city, for a terminal."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -12,7 +13,10 @@ from pyomo_ev.reporting.text import count, table
 def describe_ledgers(ledgers: Iterable[Ledger]) -> str:
     lines = []
     for ledger in ledgers:
-        lines.append(f"Read {ledger.kept:,} {ledger.subject}.")
+        subject = ledger.subject
+        if ledger.kept == 1:
+            subject = re.sub(r"(?<=fix)es|s\b", "", subject, count=1)
+        lines.append(f"Read {ledger.kept:,} {subject}.")
         lines += [f"  dropped {amount:,} {cause}" for cause, amount in ledger.dropped.items()]
         lines += [f"  {note}" for note in ledger.notes]
     return "\n".join(lines)
@@ -42,7 +46,9 @@ def describe_city(city: City) -> str:
             f"{count(city.fleet, 'car')} at {city.vehicles.speed:g} km/h; "
             f"{count(ports.sum(), 'port')} in {count((ports > 0).sum(), 'region')}; "
             f"a band from {low:g} to {high:g} times the city's ratio.",
+            *([] if city.measured or not city.charges else [f"{city.charges}."]),
             table(header, rows, "<>>>>>>"),
+            *(f"Measured: {part}." for part in city.measured),
             *(f"Simulated: {part}." for part in city.simulated),
         ]
     )

@@ -300,7 +300,7 @@ def test_sessions_are_the_charges_that_end(save):
     files = save(*rows), save(rows[0], rows[4], name="again")
     sessions, ledger = read_sessions(files, STATIONS, PLAIN, None)
     assert ((sessions.end - EIGHT).tolist(), sessions.place.tolist()) == ([0, DAY], [0, 1])
-    assert sessions.days == (EIGHT - 8 * HOUR, EIGHT + 40 * HOUR)
+    assert sessions.period == (EIGHT - 8 * HOUR, EIGHT + 40 * HOUR)
     assert list(ledger.dropped.values()) == [1] * 5
     with pytest.raises(InputError, match="The stations' ids are 7, 8"):
         read_sessions([save(rows[0], rows[3])], STATIONS, PLAIN, None)
