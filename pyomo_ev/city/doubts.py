@@ -14,7 +14,7 @@ from pyomo_ev.forecasting.series import Series
 
 
 def forecast_warnings(demand: Series, supply: Series, layout: Layout) -> Iterator[str]:
-    days = days_observed(demand.counts, demand.steps)
+    days = int(10 * days_observed(demand.counts, demand.steps)) / 10
     if days < LEAST_DAYS:
         yield (
             f"{days:.1f} days of trips are too short to fit a season. Forecasts repeat these "

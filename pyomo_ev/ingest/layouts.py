@@ -26,6 +26,7 @@ class TableLayout:
     roles: Mapping[str, Role]
     # Each need is met by any one of its alternatives, and each of those by all of its roles.
     needs: tuple[tuple[tuple[str, ...], ...], ...]
+    keeps_later: bool = False  # whether alternatives after the chosen one are read as well
 
 
 def folded(text: str) -> str:
@@ -132,6 +133,7 @@ TRIPS = TableLayout(
         (("origin",), ("origin_longitude", "origin_latitude")),
         (("destination",), ("destination_longitude", "destination_latitude")),
     ),
+    keeps_later=True,
 )
 
 GPS = TableLayout(
@@ -152,7 +154,7 @@ GPS = TableLayout(
 STATIONS = TableLayout(
     "stations",
     {
-        "id": _role(ColumnKind.WORD, _STATION, "id feature_id"),
+        "id": _role(ColumnKind.WORD, _STATION, "id station feature_id"),
         **_POINT,
         "ports": _role(
             ColumnKind.WORD,

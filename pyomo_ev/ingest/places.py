@@ -10,6 +10,7 @@ from pyomo_ev.ingest.tabular.tables import Batch, Tables
 from pyomo_ev.ingest.zones import Zones
 
 _SAMPLE = 20_000  # points that are tried in the other datum
+_AXES = "longitude", "latitude"
 
 
 class Places:
@@ -34,6 +35,14 @@ class Places:
             points = np.column_stack([longitude, latitude])[batch.kept]
             self._sample = np.vstack([self._sample, points[:: 1 + len(points) // _SAMPLE]])
         return longitude, latitude
+
+    def read_optional(self, batch: Batch, prefix: str) -> Array:
+        """Return the points that come beside zone ids, with NaN for those far from the zones."""
+        points = np.column_stack(
+            _in_wgs84(batch, *(batch.numbers(prefix + axis) for axis in _AXES))
+        )
+        near = (self._zones.bounds[:2] <= points) & (points <= self._zones.bounds[2:])
+        return np.where(near.all(axis=1, keepdims=True), points, np.nan)
 
     def check_datum(self) -> None:
         """Warn if the points that were read would clearly fit the zones better in another datum."""
@@ -60,17 +69,20 @@ class Places:
 
 def coordinates(batch: Batch, prefix: str = "", swap: bool = False) -> tuple[Array, Array]:
     """Return longitude and latitude in WGS 84, and drop the rows that lack one."""
-    roles = f"{prefix}longitude", f"{prefix}latitude"
+    roles = [prefix + axis for axis in _AXES]
     x, y = (batch.numbers(role) for role in roles)
     for role, values in zip(roles, (x, y), strict=True):
         batch.drop_unread(np.isnan(values), role)
-    x, y = (y, x) if swap else (x, y)
+    return _in_wgs84(batch, y, x) if swap else _in_wgs84(batch, x, y)
+
+
+def _in_wgs84(batch: Batch, x: Array, y: Array) -> tuple[Array, Array]:
     return from_gcj02(x, y) if batch.source.layout.name in batch.source.options.gcj02 else (x, y)
 
 
 def _swapped(batch: Batch, prefix: str) -> tuple[Array, Array]:
     """Two columns say which is which, so a swap is a fault. One column of points does not."""
-    source, roles = batch.source, (f"{prefix}longitude", f"{prefix}latitude")
+    source, roles = batch.source, [prefix + axis for axis in _AXES]
     x, y = (source.name(role) for role in roles)
     if x == y:
         batch.ledger.note(f"the two numbers in {x} are taken in the order that fits the zones")

@@ -162,12 +162,15 @@ class _Scan:
 
     def _zones(self, batch: Batch, role: str, verb: str, points: Array) -> Array:
         """Return each row's zone, and write its coordinates, if it has any, into `points`."""
-        if role not in batch:
+        located = f"{role}_longitude" in batch
+        if located and (role not in batch or self.zones.is_grid):
             longitude, latitude = self.places.read(batch, f"{role}_")
             points[batch.kept] = np.column_stack([longitude, latitude])[batch.kept].clip(-360, 360)
             zone = np.full(len(longitude), -1)
             zone[batch.kept] = self.zones.locate(longitude[batch.kept], latitude[batch.kept])
         else:
+            if located:
+                points[:] = self.places.read_optional(batch, f"{role}_")
             codes, words = batch.words(role)
             zone = np.array([self.index(word) for word in words])[codes]
             batch.drop_unread(np.array([not word for word in words])[codes], role)

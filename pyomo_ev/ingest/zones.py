@@ -44,6 +44,11 @@ class Zones:
         )
 
     @cached_property
+    def is_grid(self) -> bool:
+        """Whether these are the cells of --grid, which the zone ids in a file know nothing of."""
+        return all(re.fullmatch(r"N\d+E\d+", label) for label in self.labels)
+
+    @cached_property
     def bounds(self) -> Array:
         """West, south, east and north."""
         return shapely.total_bounds(self.shapes)

@@ -169,6 +169,17 @@ def test_epoch_times_may_count_the_wall_clock(hour, written, times_in, save):
     assert read_trips([path], ZONES, options)[0].start.tolist() == [EIGHT]
 
 
+def test_coordinates_beside_zone_ids_are_kept_and_serve_a_grid(save):
+    rows = f"2024-03-13 08:00,2,1,{WEST},{EAST}", "2024-03-13 08:05,1,2,0,0,,"
+    path = save("time,origin,destination,o_lon,o_lat,d_lon,d_lat", *rows)
+    trips, _ = read_trips([path], ZONES, PLAIN)
+    assert trips.origin.tolist() == [1, 0]
+    np.testing.assert_allclose(trips.points, [[114.01, 22.51, 114.03, 22.51], [np.nan] * 4])
+    assert read_trips([path], Zones(("N1E1", "N1E2"), ZONES.shapes), PLAIN)[0].origin.tolist() == [
+        0
+    ]
+
+
 def test_portos_polylines(save):
     path = save(
         '"TRIP_ID","TAXI_ID","TIMESTAMP","POLYLINE"',

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from itertools import chain
 
 from pyomo_ev.errors import Fault, InputError, listing, suggestion
 from pyomo_ev.ingest.layouts import TableLayout
@@ -74,7 +75,8 @@ def assign(
         complete = [group for group in alternatives if set(group) <= set(roles)]
         if complete:
             chosen = max(complete, key=lambda group: bool(set(group) & set(mapping)))
-            for role in {role for group in alternatives for role in group} - set(chosen):
+            kept = complete[complete.index(chosen) :] if layout.keeps_later else [chosen]
+            for role in set(chain(*alternatives)) - set(chain(*kept)):
                 roles.pop(role, None)
             continue
         missing = [[role for role in group if role not in roles] for group in alternatives]
