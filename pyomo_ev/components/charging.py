@@ -7,17 +7,14 @@ that bounds it, for as long as the Params give it no price.
 from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Set, Var, value
 from pyomo.core import Expression as NamedExpression
 
 from pyomo_ev.components.declarations import declare_needs
 from pyomo_ev.components.expressions import Expression, Label, Model, total
 from pyomo_ev.components.fleet import present
-from pyomo_ev.components.mutation import Refresh, derived_param, hold, switch, watch
-from pyomo_ev.components.units import cars, measure_in, usual_arrivals, usual_scarcity
-from pyomo_ev.instance import Instance
-from pyomo_ev.instance.table import Table
+from pyomo_ev.components.mutation import Refresh, switch, watch
+from pyomo_ev.components.units import cars, measure_in, usual_scarcity
 from pyomo_ev.solvers.cones import Kind, power_cone
 
 
@@ -63,7 +60,6 @@ def bound_scarcity(model: Model) -> None:
     """Z[k,j] ≥ (A[k,j] + ε)^(−a)  (14), in the PRICED cells, where Z costs something."""
     declare_needs(model, Kind.POWER)
     cells = model.STEPS, model.STATIONS
-    model.usual_arrivals = derived_param([1], doc="the unit of A + ε in the cones")
     model.scarcity = Var(*cells, within=NonNegativeReals, initialize=_first_guess, doc="Z")
     measure_in(model, usual_scarcity, "scarcity")
     model.bound_scarcity = Constraint(*cells, rule=_scarcity_cone)
@@ -74,10 +70,8 @@ def bound_scarcity(model: Model) -> None:
 
 
 def _scarcity_cone(m: Model, k: int, j: Label) -> Expression:
-    # In units of the usual arrivals, the members stay near 1, as a tower of cones needs.
-    (usual,), a = hold(m, "usual_arrivals", _usual_arrivals).entries, m.instance.exponent
-    arrivals = 1 / usual * m.arrivals[k, j] + m.arrival_offset / usual
-    return power_cone(usual ** float(a) * m.scarcity[k, j], arrivals, 1, 1 / (1 + a))
+    weight = 1 / (1 + m.instance.exponent)
+    return power_cone(m.scarcity[k, j], m.arrivals[k, j] + m.arrival_offset, 1, weight)
 
 
 def _switch_scarcity(m: Model, index: tuple[Any, ...] = ()) -> None:
@@ -88,10 +82,6 @@ def _switch_scarcity(m: Model, index: tuple[Any, ...] = ()) -> None:
         switch(priced, m.scarcity[cell], m.bound_scarcity[cell])
         if priced != (cell in m.PRICED):
             (m.PRICED.add if priced else m.PRICED.remove)(cell)
-
-
-def _usual_arrivals(data: Instance) -> Table:
-    return Table.from_dense(np.array([usual_arrivals(data)]))
 
 
 def _first_guess(m: Model, k: int, j: Label) -> float:

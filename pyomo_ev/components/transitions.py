@@ -17,7 +17,7 @@ def conserve_fleet(model: Model) -> None:
     model.occupied_cars = Var(model.STEPS, model.REGIONS, doc="O")
     measure_in(model, cars, "occupied_cars")
     model.start_from_occupied_cars = Constraint(model.REGIONS, rule=start_from_occupied_cars)
-    for rule in (advance_vacant_cars, advance_occupied_cars, advance_low_battery_cars):
+    for rule in (advance_occupied_cars, advance_vacant_cars, advance_low_battery_cars):
         cells = model.EARLIER_STEPS, model.REGIONS
         model.add_component(rule.__name__, Constraint(*cells, rule=rule))
 

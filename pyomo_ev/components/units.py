@@ -8,7 +8,6 @@ from pyomo.core import Suffix
 
 from pyomo_ev.components.expressions import Model
 from pyomo_ev.components.mutation import Refresh
-from pyomo_ev.instance import Instance
 
 
 def measure_in(model: Model, unit: Callable[[Model], float], *variables: str) -> None:
@@ -29,12 +28,12 @@ def cars(m: Model) -> float:
     return float(m.instance.cars.mean() / 10) or 1.0
 
 
-def usual_arrivals(data: Instance) -> float:
-    """Return A + ε, were the low-battery cars shared evenly."""
-    stations = max(1, np.count_nonzero(data.ports))
-    return float(data.arrival_offset + data.low_battery.sum() / stations) or 1.0
-
-
 def usual_scarcity(m: Model) -> float:
-    """Return Z at the usual arrivals."""
-    return float(usual_arrivals(m.instance) ** -float(m.instance.exponent))
+    """Return Z, were the low-battery cars shared evenly; but at least one that costs something."""
+    data = m.instance
+    stations, a = max(1, np.count_nonzero(data.ports)), float(data.exponent)
+    even = (float(data.arrival_offset + data.low_battery.sum() / stations) or 1.0) ** -a
+    # Arrivals are spread until the last car saves about as much as its drive costs.
+    price = data.theta * float(data.supply.sum()) / data.horizon / stations
+    drive = float(data.charging_arcs.length.sum()) / max(1, len(data.charging_arcs.length))
+    return max(even, min(1.0, (drive / (a * price)) ** (a / (1 + a)))) if price and a > 1 else even

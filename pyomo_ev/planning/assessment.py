@@ -1,4 +1,4 @@
-"""No solver is believed: a point is verified, and a failure is diagnosed."""
+"""No solver is believed: its point is checked against the instance before it becomes a plan."""
 
 from dataclasses import replace
 
@@ -17,74 +17,62 @@ from pyomo_ev.programs.verifier import TOLERANCE, Audit, cars_per_region
 from pyomo_ev.solvers.adapter import Outcome
 from pyomo_ev.solvers.residuals import largest_violation
 
+_NOISE = 1e-8  # of the fleet per region: an interior-point solver's way of writing no flow
+
 
 def assess(blank: Plan, formulation: Formulation, model: Model, outcome: Outcome) -> Plan:
-    """Fill in the `blank` plan, after checking the solver's outcome against the instance."""
-    if outcome.has_point:
-        plan = _verified(replace(blank, status=outcome.status), model, outcome, formulation)
-    else:
+    """Fill in the `blank` plan from the solver's outcome.
+
+    The plan has a dispatch if it is feasible, and no errors if its cost is right too. Whether it is
+    optimal is not judged here.
+    """
+    if not outcome.has_point:
         status = "time_limit" if outcome.status == "time_limit" else "error"
         errors = [f"{blank.solver} stopped without a plan: {outcome.message}"]
-        plan = replace(blank, status=status, errors=errors)
-    if plan.status in ("optimal", "time_limit"):
-        return plan
-    if diagnosis := formulation.program.diagnose(model.instance):
-        return replace(blank, status="infeasible", diagnosis=diagnosis, errors=[diagnosis["cause"]])
-    if outcome.status == "infeasible" and not formulation.is_bundled:
-        cause = (
-            f"the shared constraints can be met, but not with those that {plan.formulation} adds"
-        )
-        return replace(plan, status="infeasible", errors=[cause])
-    if formulation.needs.nonlinear:
-        hint = "squared slacks can stall a solver, as can the kink ZᵀΣZ = 0: try -f "
-        hint += formulation.program.default or "with a convex formulation"
-        return replace(plan, errors=[*plan.errors, hint])
-    return plan
-
-
-def _verified(plan: Plan, model: Model, outcome: Outcome, formulation: Formulation) -> Plan:
+        return replace(blank, status=status, errors=errors)
     data, program = model.instance, formulation.program
-    decision = program.lift(data, program.decision(model))
-    audit = program.verify(data, decision)
     claimed = value(model.total_cost) if outcome.objective is None else outcome.objective
     own = 0.0 if formulation.is_bundled else claimed - _verified_cost(model, program)
-    errors = _objections(audit, claimed - own)
+    found = program.decision(model)
+    # A steep penalty can make even the noise in the flows matter, and then it is kept.
+    for noise in (_NOISE * cars_per_region(data), 0):
+        decision = program.lift(data, found.without_flows_below(noise))
+        audit = program.verify(data, decision)
+        faults, mispriced = _broken_checks(audit), _mispricing(audit, claimed - own)
+        if not faults + mispriced:
+            break
     if not formulation.is_bundled:
-        errors += _own_objections(model)
-    terms, warnings = {name: audit.terms[name] for name in program.terms}, list(plan.warnings)
+        faults += _own_objections(model)
+    terms, warnings = {name: audit.terms[name] for name in program.terms}, list(blank.warnings)
     if abs(own) > 1e-10 * max(1, abs(audit.objective)):
         terms["other"] = own
         warnings.append("the verifier cannot check the term that this formulation adds to the cost")
-    tables = {
-        "flows": records.flow_records(data, decision),
-        "regions": records.region_records(
-            data, program, audit, program.region_values(model, audit, outcome.duals)
-        ),
-        **program.tables(data, audit),
-    }
+    columns = program.region_values(model, audit, outcome.duals)
     plan = replace(
-        plan,
+        blank,
+        status="inaccurate",
         objective=sum(terms.values()),
         terms=terms,
         max_violation=audit.max_violation,
         violations=audit.violations,
         certificate=program.certificate(data, audit),
+        errors=faults + mispriced,
+        warnings=warnings,
+        records={
+            "flows": records.flow_records(data, decision),
+            "regions": records.region_records(data, program, audit, columns),
+            **program.tables(data, audit),
+        },
     )
-    if errors:
-        # No dispatch is made from a plan that failed.
-        return replace(plan, status="inaccurate", errors=errors, warnings=warnings, records=tables)
-    if outcome.status != "optimal":
-        errors = [
-            f"the plan is feasible, but {plan.solver} did not prove it optimal: {outcome.message}"
-        ]
+    if faults:
+        return plan
     dispatch = round_first_step(data, decision, audit, program.cost_of_available(model, audit))
+    rounding = records.rounding_record(dispatch)
     return replace(
         plan,
-        errors=errors,
         warnings=warnings + program.warnings(data, audit) + _dispatch_warnings(data, dispatch),
-        rounding=records.rounding_record(dispatch)
-        | program.describe_rounding(model, dispatch.available),
-        records=tables | {"dispatch": records.flow_records(data, dispatch)},
+        rounding=rounding | program.describe_rounding(model, dispatch.available),
+        records=plan.records | {"dispatch": records.flow_records(data, dispatch)},
     )
 
 
@@ -94,17 +82,18 @@ def _verified_cost(model: Model, program: Program) -> float:
     return sum(value(term, exception=False) or 0.0 for term in terms)
 
 
-def _objections(audit: Audit, claimed: float) -> list[str]:
-    objections = [
+def _broken_checks(audit: Audit) -> list[str]:
+    return [
         f"the plan fails the check that {name}, by {size:.2g}"
         for name, size in audit.violations.items()
         if size > TOLERANCE
     ]
-    if not abs(claimed - audit.objective) <= TOLERANCE * max(1, abs(audit.objective)):
-        objections.append(
-            f"the model puts the cost at {claimed:.9g}, but it is {audit.objective:.9g}"
-        )
-    return objections
+
+
+def _mispricing(audit: Audit, claimed: float) -> list[str]:
+    if abs(claimed - audit.objective) <= TOLERANCE * max(1, abs(audit.objective)):
+        return []
+    return [f"the model puts the cost at {claimed:.9g}, but it is {audit.objective:.9g}"]
 
 
 def _own_objections(model: Model) -> list[str]:

@@ -26,7 +26,7 @@ COLUMNS = FLOW_COLUMNS | {
         *("scarcity", "demand", "ratio", "ratio_low", "ratio_high", "band_price"),
     ],
 }
-_ADDED_LATER = "program", "columns"  # fields that a stored plan may lack
+_ADDED_LATER = "program", "columns", "bound", "gap"  # fields that a stored plan may lack
 
 Record = dict[str, Any]
 
@@ -35,7 +35,7 @@ Record = dict[str, Any]
 class Plan:
     """What `solve` returns. docs/results.md describes every field.
 
-    Only a plan whose `status` is `optimal` has passed the verifier.
+    A plan whose `status` is `optimal` has passed the verifier, and is within `gap` of `bound`.
     """
 
     status: str
@@ -56,6 +56,8 @@ class Plan:
     records: dict[str, list[Record]] = field(default_factory=dict)
     program: str | None = None
     columns: dict[str, list[str]] = field(default_factory=COLUMNS.copy)
+    bound: float | None = None
+    gap: float | None = None
 
     def __repr__(self) -> str:
         return f"<Plan: {self.status}, {self.formulation}, objective {self.objective}>"

@@ -16,9 +16,9 @@ from pyomo_ev.components.expressions import Model
 from pyomo_ev.errors import InputError, SolverError
 from pyomo_ev.files import PathLike
 from pyomo_ev.instance import Instance
-from pyomo_ev.planning.assessment import assess
 from pyomo_ev.planning.formulation import Formulation, load
 from pyomo_ev.planning.plan import FLOW_COLUMNS, Plan
+from pyomo_ev.planning.search import Search
 from pyomo_ev.planning.suitability import default_solver, ready_adapter
 from pyomo_ev.programs.catalogue import default_formulation
 from pyomo_ev.solvers.adapter import SolverSettings
@@ -99,6 +99,7 @@ def attempt(
     """Return the plan, and the model if it holds a point. `build` replaces the usual build."""
     formulation.check(data)
     data = formulation.with_own_values(data)
+    may_switch = solver is None and not settings.options
     start, solver = perf_counter(), solver or default_solver(formulation, data)
     plan = Plan(
         "error",
@@ -114,19 +115,14 @@ def attempt(
         try:
             adapter = ready_adapter(solver, formulation, data)
             model = (build or Formulation.build)(formulation, data)
-            outcome = adapter.solve(model, settings)
+            built = perf_counter()
+            search = Search(plan, formulation, model, settings)
+            plan = search.run(adapter, may_switch)
         except SolverError as error:
-            seconds = dict.fromkeys(("read", "build", "solver"), 0.0) | {
-                "total": perf_counter() - start
-            }
+            seconds = {"read": 0.0, "build": 0.0, "solver": 0.0, "total": perf_counter() - start}
             return replace(plan, status=error.status, errors=[str(error)], seconds=seconds), None
-        seconds = {
-            "read": 0.0,
-            "build": perf_counter() - start - outcome.seconds,
-            "solver": outcome.seconds,
-        }
-        plan.provenance["versions"][solver] = _version(solver)
-        plan = assess(replace(plan, iterations=outcome.iterations), formulation, model, outcome)
+    plan.provenance["versions"][plan.solver] = _version(plan.solver)
+    seconds = {"read": 0.0, "build": built - start + search.setup_seconds, "solver": search.seconds}
     plan = replace(plan, seconds=seconds | {"total": perf_counter() - start})
     return plan, model if plan.objective is not None else None
 

@@ -17,15 +17,16 @@ def fits(formulation: Formulation, adapter: Adapter) -> bool:
     return needs.cones <= adapter.cones and (adapter.nonlinear or not needs.nonlinear)
 
 
-def default_solver(formulation: Formulation, data: Instance) -> str:
-    """Return the first solver that fits, and that would not have to factor a large matrix cone."""
+def suitable_solvers(formulation: Formulation, data: Instance) -> list[Adapter]:
+    """Return the solvers that fit, and that would not have to factor a large matrix cone."""
     large = _order(formulation, data) > _LARGEST_FACTORED_ORDER
-    suitable = (
-        name
-        for name, adapter in ADAPTERS.items()
-        if fits(formulation, adapter) and not (large and adapter.factors_semidefinite_cones)
-    )
-    return next(suitable, next(iter(ADAPTERS)))  # which then says what it cannot take
+    fitting = (adapter for adapter in ADAPTERS.values() if fits(formulation, adapter))
+    return [adapter for adapter in fitting if not (large and adapter.factors_semidefinite_cones)]
+
+
+def default_solver(formulation: Formulation, data: Instance) -> str:
+    """Return the first suitable solver. If there is none, the first of all will say why."""
+    return [*suitable_solvers(formulation, data), *ADAPTERS.values()][0].name
 
 
 def ready_adapter(solver: str, formulation: Formulation, data: Instance) -> Adapter:

@@ -1,7 +1,7 @@
 """The decisions of a solved model, as plain arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -43,3 +43,7 @@ class Decision:
     low_battery: Flows
     scarcity: Array
     own: Mapping[str, Array] = field(default_factory=dict)
+
+    def without_flows_below(self, least: float) -> "Decision":
+        x, y = (f.where(np.abs(f.vehicles) > least) for f in (self.vacant, self.low_battery))
+        return replace(self, vacant=x, low_battery=y)

@@ -14,12 +14,10 @@ from pyomo_ev.instance import Instance
 from pyomo_ev.instance.instance import Arcs
 from pyomo_ev.programs.decision import Decision, Flows
 from pyomo_ev.programs.tables import Record
-from pyomo_ev.programs.verifier import Audit, arrivals_of, cars_per_region, scarcity_bound
+from pyomo_ev.programs.verifier import Audit, arrivals_of, scarcity_bound
 
 Duals = Mapping[Any, float]  # by constraint
 CarCosts = Callable[[Array], dict[str, Array]]  # from each region's cars to its cost terms
-
-_NOISE = 1e-8  # of the fleet per region: an interior-point solver's way of writing no flow
 
 
 class Shown(NamedTuple):
@@ -70,7 +68,7 @@ class Program(ABC):
 
         def flows(variable: Any, arcs: Arcs) -> Flows:
             values = values_of(variable).reshape(data.horizon, -1)
-            step, arc = np.nonzero(np.abs(values) > _NOISE * cars_per_region(data))
+            step, arc = np.nonzero(values)
             return Flows(step, arcs.origin[arc], arcs.destination[arc], values[step, arc])
 
         vacant = flows(model.vacant_flow, data.vacant_arcs)

@@ -22,10 +22,12 @@ def describe_plan(plan: Plan, program: Program, everything: bool = False) -> str
 
 
 def _headline(plan: Plan) -> str:
+    gap = "" if plan.gap is None else f", gap {plan.gap:.0e}"
     verdict = "Verified" if plan.rounding is not None else "NOT verified"
     return (
         f"{plan.status.capitalize()}: {plan.formulation} on {plan.solver}, "
-        f"{plan.seconds['total']:.2f} s. {verdict}: largest violation {plan.max_violation:.0e}."
+        f"{plan.seconds['total']:.2f} s. "
+        f"{verdict}: largest violation {plan.max_violation:.0e}{gap}."
     )
 
 
@@ -77,10 +79,14 @@ def _rounding(rounding: Record) -> str:
     return text
 
 
+def amount(cars: float | None) -> str:
+    return f"{cars:.2g}" if cars and cars < 0.1 else number(cars, 1)
+
+
 def describe_diagnosis(diagnosis: Record, everything: bool = False) -> str:
     cells = diagnosis["cells"] if everything else diagnosis["cells"][: 2 * _REGIONS_SHOWN]
     rows = [
-        (c["step"], c["region"], c["problem"], number(c["cars"], 1), number(c["available"], 1))
+        (c["step"], c["region"], c["problem"], amount(c["cars"]), number(c["available"], 1))
         for c in cells
     ]
     hidden = len(diagnosis["cells"]) - len(cells)

@@ -14,12 +14,11 @@ from pyomo.common.collections import ComponentMap
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.compiler import Model, compile_model, declared_cones
-from pyomo_ev.solvers.cones import Kind, order
+from pyomo_ev.solvers.cones import Kind
 from pyomo_ev.solvers.memory import semidefinite_bytes, usable_bytes
 from pyomo_ev.solvers.program import ConicProgram
-from pyomo_ev.solvers.rescaling import Rescaler
+from pyomo_ev.solvers.rescaling import Rescaler, units_near
 from pyomo_ev.solvers.stacked import Stacked
-from pyomo_ev.solvers.towers import without_power_cones
 
 
 def extra(name: str) -> str:
@@ -47,6 +46,7 @@ class SolverSettings:
     log: bool = False
     sensitivities: bool = False  # whether to find reduced costs, and the duals of cones
     in_place: bool = True  # if not, the model keeps its values, and the outcome holds the new ones
+    near: Array | None = None  # the `point` of an earlier outcome, from which to take the units
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,8 @@ class Outcome:
     values: Mapping[Any, float] = field(default_factory=ComponentMap)  # by variable, on request
     reduced_costs: Mapping[Any, float] = field(default_factory=ComponentMap)  # the same
     out_of_iterations: bool = False
+    bound: float | None = None  # that the objective cannot pass, where the multipliers show one
+    point: Array | None = None  # where a conic solver ended, even if that is no answer
 
     @property
     def has_point(self) -> bool:
@@ -146,8 +148,8 @@ class ConicAdapter(Adapter):
             compiled = compile_model(model, cone_duals=settings.sensitivities)
         except SolverError as error:
             raise SolverError(error.status, f"{self.name}: {error}") from None
-        for cone in compiled.program.cones_of(Kind.SEMIDEFINITE):
-            self.check_memory(order(len(cone.rows)))
+        for order in compiled.program.semidefinite:
+            self.check_memory(order)
         solution = self.solve_program(compiled.program, settings)
         outcome = solution.outcome
         if not outcome.has_point:
@@ -160,12 +162,16 @@ class ConicAdapter(Adapter):
             outcome = replace(outcome, values=compiled.columns.by_variable(solution.point))
         if settings.sensitivities and len(solution.multipliers):
             outcome = replace(outcome, reduced_costs=compiled.reduced_costs(solution.multipliers))
+        if outcome.bound is not None:
+            outcome = replace(outcome, bound=compiled.sense * outcome.bound)
         duals = compiled.duals(solution.multipliers, solution.point)
         return replace(outcome, duals=duals, objective=compiled.objective(solution.point))
 
     def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
         """Solve the program scaled, and again in other units if the answer calls for that."""
-        rescaler = Rescaler(without_power_cones(program), self.triangle_by_columns)
+        if settings.near is not None:
+            program = replace(program, unit=units_near(program, settings.near))
+        rescaler = Rescaler(program, self.triangle_by_columns)
         seconds, limit = 0.0, settings.time_limit
         while True:
             form, left = rescaler.next_form(), limit and max(limit - seconds, 1e-9)
@@ -173,11 +179,16 @@ class ConicAdapter(Adapter):
             seconds += found.outcome.seconds
             if not rescaler.revise(found.outcome.status, found.point):
                 break
-        return Solution(
-            replace(found.outcome, seconds=seconds),
-            found.point * form.variable_unit[: len(found.point)],
-            found.multipliers * form.multiplier_unit[: len(found.multipliers)],
-        )
+        outcome = replace(found.outcome, seconds=seconds)
+        point = (found.point * form.variable_unit[: len(found.point)])[: program.width]
+        multipliers = found.multipliers * form.multiplier_unit[: len(found.multipliers)]
+        if (
+            len(point)
+            and np.isfinite(point).all()
+            and outcome.status not in ("infeasible", "unbounded")
+        ):
+            outcome = replace(outcome, point=point, bound=rescaler.lower_bound(point, multipliers))
+        return Solution(outcome, point, multipliers)
 
     @abstractmethod
     def solve_stacked(self, form: Stacked, settings: SolverSettings) -> Solution:

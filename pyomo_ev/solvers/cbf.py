@@ -3,26 +3,23 @@
 from collections.abc import Iterable, Sequence
 
 from pyomo_ev.solvers.compiler import Compiled
-from pyomo_ev.solvers.cones import Kind, order
 from pyomo_ev.solvers.program import Matrix, Rows
 
 
 def cbf_text(compiled: Compiled) -> str:
     program = compiled.program
-    weights = list(dict.fromkeys(cone.weight for cone in program.cones if cone.weight))
-    forms = [("L=", program.zero), ("L+", program.nonnegative)]
-    forms += [("Q", cone.rows) for cone in program.cones_of(Kind.SECOND_ORDER)]
-    forms += [(f"@{weights.index(c.weight)}:POW", c.rows) for c in program.cones if c.weight]
-    blocks = [("L+", program.bound_rows()), *((domain, Rows.of(rows)) for domain, rows in forms)]
-    scalar = Matrix.stack(program.width, *(rows for _, rows in blocks))
-    domains = [(domain, len(rows.constants)) for domain, rows in blocks if len(rows.constants)]
-
-    semidefinite = program.cones_of(Kind.SEMIDEFINITE)
-    matrices = Matrix.stack(program.width, Rows.of([r for cone in semidefinite for r in cone.rows]))
+    weights, bounds = list(dict.fromkeys(program.power)), program.bound_rows()
+    domains = [("L+", len(bounds.constants)), ("L=", program.zero), ("L+", program.nonnegative)]
+    domains += [("Q", size) for size in program.second_order.tolist()]
+    domains += [(f"@{weights.index(weight)}:POW", 3) for weight in program.power]
+    domains = [(domain, size) for domain, size in domains if size]
+    rows, end = Rows.stack(bounds, program.rows), sum(size for _, size in domains)
+    scalar = Matrix.of(program.width, rows.part(0, end))
+    matrices = Matrix.of(program.width, rows.part(end, len(rows.constants)))
     places = [
         (n, i, j)
-        for n, cone in enumerate(semidefinite)
-        for i in range(order(len(cone.rows)))
+        for n, order in enumerate(program.semidefinite)
+        for i in range(order)
         for j in range(i + 1)
     ]
     powers = [f"2\n{w.numerator}\n{w.denominator - w.numerator}" for w in weights]
@@ -31,10 +28,10 @@ def cbf_text(compiled: Compiled) -> str:
         _section("POWCONES", [(power,) for power in powers], f"{len(weights)} {2 * len(weights)}"),
         f"OBJSENSE\n{'MIN' if compiled.sense > 0 else 'MAX'}",
         f"VAR\n{program.width} 1\nF {program.width}",
-        _section("PSDCON", [(order(len(cone.rows)),) for cone in semidefinite]),
+        _section("PSDCON", [(order,) for order in program.semidefinite]),
         _section("CON", domains, f"{scalar.shape[0]} {len(domains)}"),
-        _section("OBJACOORD", _nonzero((compiled.sense * program.cost_vector()).tolist())),
-        f"OBJBCOORD\n{compiled.sense * program.cost.constant!r}",
+        _section("OBJACOORD", _nonzero((compiled.sense * program.cost).tolist())),
+        f"OBJBCOORD\n{compiled.sense * program.offset!r}",
         _section("ACOORD", _entries(scalar)),
         _section("BCOORD", _nonzero(scalar.constants.tolist())),
         _section(

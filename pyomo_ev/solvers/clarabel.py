@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings
 from pyomo_ev.solvers.interrupts import deferred_interrupt
-from pyomo_ev.solvers.program import Matrix, Rows
+from pyomo_ev.solvers.program import Matrix
 from pyomo_ev.solvers.stacked import Stacked
 
 # At Clarabel's own tolerance, the odd plan misses the verifier's 1e-6. So aim a digit further.
@@ -86,7 +86,7 @@ class Clarabel(ConicAdapter):
         cones += map(clarabel.SecondOrderConeT, form.second_order)
         cones += map(clarabel.PSDTriangleConeT, form.semidefinite)
         width = len(form.cost)
-        no_quadratic = replace(Matrix.stack(width, Rows.of([])), shape=(width, width))
+        no_quadratic = Matrix((width, width), np.zeros(width + 1, int), *np.zeros((3, 0)))
         objective = _as_lists(no_quadratic), form.cost.tolist()
         rows = _as_lists(form.matrix), form.matrix.constants.tolist()
         chosen = clarabel.DefaultSettings()

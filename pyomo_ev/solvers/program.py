@@ -1,39 +1,14 @@
 """A conic program in standard form: minimise an affine cost over affine rows that lie in cones."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
-from itertools import chain
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.solvers.cones import Kind, order
-
-
-class Affine(NamedTuple):
-    """Σ coefficient · x[column] + constant. A column may repeat."""
-
-    columns: list[int]
-    coefficients: list[float]
-    constant: float = 0.0
-
-    def times(self, factor: float) -> "Affine":
-        return Affine(self.columns, [factor * c for c in self.coefficients], factor * self.constant)
-
-    def shifted(self, amount: float) -> "Affine":
-        return Affine(self.columns, self.coefficients, self.constant + amount)
-
-    def at(self, point: Array) -> float:
-        return float(point[self.columns] @ self.coefficients + self.constant)
-
-    def plus(self, other: "Affine") -> "Affine":
-        return Affine(
-            self.columns + other.columns,
-            self.coefficients + other.coefficients,
-            self.constant + other.constant,
-        )
 
 
 class Rows(NamedTuple):
@@ -45,55 +20,71 @@ class Rows(NamedTuple):
     constants: Array
 
     @classmethod
-    def of(cls, forms: Sequence[Affine]) -> "Rows":
-        row = np.repeat(np.arange(len(forms)), [len(form.columns) for form in forms])
-        return cls(
-            row,
-            np.fromiter(chain.from_iterable(form.columns for form in forms), np.int64, len(row)),
-            np.fromiter(chain.from_iterable(form.coefficients for form in forms), float, len(row)),
-            np.array([form.constant for form in forms], float),
-        )
+    def stack(cls, *blocks: "Rows") -> "Rows":
+        tops = np.cumsum([0, *(len(block.constants) for block in blocks)]).tolist()
+        placed = (b._replace(row=b.row + top) for b, top in zip(blocks, tops, strict=False))
+        return cls(*map(np.concatenate, zip(*placed, strict=True)))
 
+    def part(self, start: int, end: int) -> "Rows":
+        """Return the rows from `start` up to `end`, numbered from 0."""
+        kept = (start <= self.row) & (self.row < end)
+        entries = self.row[kept] - start, self.column[kept], self.value[kept]
+        return Rows(*entries, self.constants[start:end])
 
-class Cone(NamedTuple):
-    """Second-order: the bound, then the terms. Power: x, y, z. Semidefinite: the lower triangle,
-    row by row, not scaled."""
-
-    kind: Kind
-    rows: list[Affine]
-    weight: Fraction | None = None
+    def sizes(self, unit: Array) -> Array:
+        """Return how large each row is where each variable is as large as its unit."""
+        terms = np.abs(self.value) * unit[self.column]
+        return np.abs(self.constants) + np.bincount(self.row, terms, len(self.constants))
 
 
 @dataclass(frozen=True)
 class ConicProgram:
-    """Minimise `cost` with `zero` rows = 0, `nonnegative` rows ≥ 0, and `cones`.
+    """Minimise cost · x + offset, where the `rows` lie in cones, in the order of these fields.
 
-    Adapters return one multiplier for each zero row, and then for each nonnegative row, and then
-    for each of `bound_rows`.
+    A second-order cone's rows are its bound, then its terms. A power cone's are x, y and z. A
+    semidefinite cone's are its lower triangle, row by row, not scaled.
     """
 
     lower: Array
     upper: Array
     unit: Array  # each variable's typical size
-    cost: Affine
-    zero: list[Affine] = field(default_factory=list)
-    nonnegative: list[Affine] = field(default_factory=list)
-    cones: list[Cone] = field(default_factory=list)
-    squares: list[int] = field(default_factory=list)  # each column t of a cone (t + 1, t − 1, …)
+    cost: Array
+    offset: float
+    rows: Rows
+    zero: int
+    nonnegative: int
+    second_order: Array  # each cone's number of rows
+    power: Sequence[Fraction]  # each cone's weight
+    semidefinite: Sequence[int]  # each cone's order
+    squares: Mapping[int, int]  # for each column t of a cone (t + 1, t − 1, …), that cone's number
 
     @property
     def width(self) -> int:
         return len(self.lower)
 
-    def cones_of(self, kind: Kind) -> list[Cone]:
-        return [cone for cone in self.cones if cone.kind is kind]
+    @property
+    def linear(self) -> int:
+        """The number of linear rows."""
+        return self.zero + self.nonnegative
 
-    def cost_vector(self) -> Array:
-        columns = np.array(self.cost.columns, int)
-        return np.bincount(columns, self.cost.coefficients, self.width).astype(float)
+    @property
+    def second_order_heads(self) -> Array:
+        """The first row of each second-order cone."""
+        return self.linear + np.cumsum(self.second_order) - self.second_order
+
+    @property
+    def power_heads(self) -> Array:
+        """The first row of each power cone."""
+        return self.linear + int(self.second_order.sum()) + 3 * np.arange(len(self.power))
+
+    @property
+    def semidefinite_rows(self) -> list[slice]:
+        first = self.linear + int(self.second_order.sum()) + 3 * len(self.power)
+        ends = accumulate((n * (n + 1) // 2 for n in self.semidefinite), initial=first)
+        return [slice(*span) for span in pairwise(ends)]
 
     def bound_rows(self) -> Rows:
-        """The variables' bounds as nonnegative rows, for solvers that have no bounds."""
+        """Return the variables' bounds as nonnegative rows, for solvers that have no bounds."""
         constants = np.append(-self.lower, self.upper)
         finite = np.flatnonzero(constants < np.inf)
         is_upper, column = np.divmod(finite, max(1, self.width))
@@ -115,10 +106,8 @@ class Matrix:
     has_canonical_format = True
 
     @classmethod
-    def stack(cls, width: int, *blocks: Rows) -> "Matrix":
-        *tops, height = np.cumsum([0, *(len(block.constants) for block in blocks)]).tolist()
-        placed = (b._replace(row=b.row + top) for b, top in zip(blocks, tops, strict=True))
-        row, column, values, constants = map(np.concatenate, zip(*placed, strict=True))
+    def of(cls, width: int, rows: Rows) -> "Matrix":
+        (row, column, values, constants), height = rows, len(rows.constants)
         cells, cell_of = np.unique(column * height + row, return_inverse=True)
         data = np.bincount(cell_of, values).astype(float)
         column, row = np.divmod(cells[data != 0], max(1, height))
@@ -136,10 +125,6 @@ class Matrix:
         return np.repeat(np.arange(self.shape[1]), np.diff(self.indptr))
 
 
-def scaled_triangle(cone: Cone, by_columns: bool) -> list[Affine]:
-    """A semidefinite cone's lower triangle with √2 off the diagonal, which keeps inner products."""
-    cells = [(i, j) for i in range(order(len(cone.rows))) for j in range(i + 1)]
-    rows = {
-        (i, j): r if i == j else r.times(2**0.5) for (i, j), r in zip(cells, cone.rows, strict=True)
-    }
-    return [rows[cell] for cell in (sorted(cells, key=lambda c: c[::-1]) if by_columns else cells)]
+def triangle_weights(order: int) -> Array:
+    """Return √2 for a lower triangle's entries off the diagonal, which keeps inner products."""
+    return np.where(np.equal(*np.tril_indices(order)), 1, 2**0.5)

@@ -10,14 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.solvers.program import Affine, Cone, ConicProgram
+from pyomo_ev.solvers.bound import lower_bound
+from pyomo_ev.solvers.program import ConicProgram
 from pyomo_ev.solvers.stacked import Stacked
+from pyomo_ev.solvers.towers import Towers
 
 _FAR = 1e4  # a row's constant, in units of its largest term
 _HUGE = 1e7  # the same, from which a solver may take a row for one that cannot be met
 _HUGE_ROOT = 1e2  # the same, in a program that has to square it
 _NOISE = 1e-6  # the share of a vector's largest entry below which an entry says nothing
 _MOST_ATTEMPTS = 8
+_CHEAP, _DEAR = 1e-6, 1e-1  # the least and the most of the whole cost that one unit may add
 
 
 class Rescaler:
@@ -31,7 +34,8 @@ class Rescaler:
     def next_form(self) -> Stacked:
         """Return the program in its present units, with far rows replaced by 1 ≥ 0."""
         self._attempts += 1
-        self._form = form = Stacked.of(self._program, self._by_columns)
+        self._towers = Towers(self._program)
+        self._form = form = Stacked.of(self._towers.program, self._by_columns)
         matrix, may_omit = form.matrix, not self._keeps_all and self._attempts < _MOST_ATTEMPTS
         self._far = _far_cones(form) if may_omit else []
         self._omitted = np.zeros(matrix.shape[0], bool)
@@ -59,11 +63,13 @@ class Rescaler:
         """
         if status == "time_limit" or self._attempts >= _MOST_ATTEMPTS:
             return False
-        is_usable = len(point) == self._program.width and bool(np.isfinite(point).all())
+        is_usable = len(point) == len(self._form.cost) and bool(np.isfinite(point).all())
         was_probing, self._is_probing = self._is_probing, False
         if is_usable and status in ("optimal", "inaccurate"):
             if was_probing:
-                sizes = np.abs(_without_noise(point)) * self._program.unit
+                sizes = (np.abs(_without_noise(point)) * self._form.variable_unit)[
+                    : self._program.width
+                ]
                 self._set_units(np.maximum(self._first_unit, sizes))
                 return True
             return self._meet_omitted_rows(point, is_ray=False) or self._balance_squares(point)
@@ -75,16 +81,23 @@ class Rescaler:
         self._keeps_all = True
         return status != "infeasible" and bool(self._omitted.any())
 
+    def lower_bound(self, point: Array, multipliers: Array) -> float | None:
+        """Return the bound that an answer to the last form gives, if it has all its multipliers."""
+        if (
+            len(multipliers) != len(self._form.multiplier_unit)
+            or not np.isfinite(multipliers).all()
+        ):
+            return None
+        own = self._towers.multipliers(multipliers[self._form.places] * self._form.weights)
+        return lower_bound(self._program, own, point[: self._program.width])
+
     def _set_units(self, unit: Array) -> None:
         """Adopt the units, and state each sum of squares for the size that they give it."""
-        program, squares, roots = replace(self._program, unit=unit), set(self._program.squares), {}
-        for first, *terms in (cone.rows for cone in program.cones):
-            if len(first.columns) == 1 and first.columns[0] in squares:
-                sizes = [
-                    unit[t.columns] @ np.abs(t.coefficients) + abs(t.constant) for t in terms[1:]
-                ]
-                roots[first.columns[0]] = max([1.0, *sizes])
-        self._program = program
+        self._program = program = replace(self._program, unit=unit)
+        roots, heads = {}, program.second_order_heads
+        sizes = program.rows.sizes(unit) if program.squares else unit
+        for column, cone in program.squares.items():
+            roots[column] = sizes[heads[cone] :][2 : program.second_order[cone]].max(initial=1)
         self._set_squares(roots)
 
     def _meet_omitted_rows(self, point: Array, is_ray: bool) -> bool:
@@ -100,7 +113,9 @@ class Rescaler:
         )
         if reach <= (0 if is_ray else 1):
             return False
-        self._set_units(self._program.unit * np.maximum(1, np.abs(point) / reach))
+        self._set_units(
+            self._program.unit * np.maximum(1, np.abs(point[: self._program.width]) / reach)
+        )
         return True
 
     def _probe(self, size: float) -> None:
@@ -119,18 +134,30 @@ class Rescaler:
         return bool(roots)
 
     def _set_squares(self, roots: dict[int, float]) -> None:
-        def balanced(cone: Cone) -> Cone:
-            columns = cone.rows[0].columns
-            if len(columns) != 1 or (root := roots.get(columns[0])) is None:
-                return cone
-            sides = [Affine(columns, [1 / root], sign * root) for sign in (1, -1)]
-            return cone._replace(rows=sides + cone.rows[2:])
+        if not roots:
+            return
+        program = self._program
+        unit, values, constants = (
+            program.unit.copy(),
+            program.rows.value.copy(),
+            program.rows.constants.copy(),
+        )
+        for column, root in roots.items():
+            head = program.second_order_heads[program.squares[column]]
+            values[np.isin(program.rows.row, [head, head + 1])] = 1 / root
+            unit[column], constants[head], constants[head + 1] = root**2, root, -root
+        rows = program.rows._replace(value=values, constants=constants)
+        self._program = replace(program, unit=unit, rows=rows)
 
-        if roots:
-            unit = self._program.unit.copy()
-            unit[list(roots)] = np.square(list(roots.values()))
-            cones = [*map(balanced, self._program.cones)]
-            self._program = replace(self._program, unit=unit, cones=cones)
+
+def units_near(program: ConicProgram, point: Array) -> Array:
+    """Return units in which an earlier answer is near 1, and no variable's cost is out of scale."""
+    total, cost = max(1.0, abs(float(program.cost @ point))), np.abs(program.cost)
+    with np.errstate(divide="ignore"):
+        usual = np.where(
+            cost > 0, program.unit.clip(_CHEAP * total / cost, _DEAR * total / cost), program.unit
+        )
+    return np.asarray(np.maximum(np.abs(point), usual))
 
 
 def _far_cones(form: Stacked) -> list[slice]:

@@ -9,8 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.solvers.cones import Kind, order
-from pyomo_ev.solvers.program import ConicProgram, Matrix, Rows, scaled_triangle
+from pyomo_ev.solvers.program import ConicProgram, Matrix, Rows, triangle_weights
 
 
 @dataclass(frozen=True)
@@ -26,23 +25,33 @@ class Stacked:
     semidefinite: list[int]  # orders
     variable_unit: Array
     multiplier_unit: Array
+    places: Array  # of the program's rows among these
+    weights: Array  # by which those rows were multiplied, to keep a matrix's inner product
 
     @classmethod
     def of(cls, program: ConicProgram, triangle_by_columns: bool) -> "Stacked":
         """Stack a program that has no power cones."""
-        linear, bounds = Rows.of(program.zero + program.nonnegative), program.bound_rows()
-        nonnegative = len(program.nonnegative) + len(bounds.constants)
-        second_order = [cone.rows for cone in program.cones_of(Kind.SECOND_ORDER)]
-        semidefinite = [
-            scaled_triangle(c, triangle_by_columns) for c in program.cones_of(Kind.SEMIDEFINITE)
-        ]
-        blocks = second_order + semidefinite
-        conic = Rows.of([row for block in blocks for row in block])
-        matrix = Matrix.stack(program.width, linear, bounds, conic)
+        rows, bounds = program.rows, program.bound_rows()
+        places, weights = np.arange(len(rows.constants)), np.ones(len(rows.constants))
+        for order, span in zip(program.semidefinite, program.semidefinite_rows, strict=True):
+            weights[span] = triangle_weights(order)
+            if triangle_by_columns:
+                places[span] = span.start + np.argsort(np.lexsort(np.tril_indices(order)))
+        places[program.linear :] += len(bounds.constants)
+        constants = np.zeros(len(places) + len(bounds.constants))
+        constants[places] = weights * rows.constants
+        constants[program.linear : program.linear + len(bounds.constants)] = bounds.constants
+        row = np.append(places[rows.row], program.linear + bounds.row)
+        values = np.append(weights[rows.row] * rows.value, bounds.value)
+        column = np.append(rows.column, bounds.column)
+        matrix = Matrix.of(program.width, Rows(row, column, values, constants))
 
+        nonnegative = program.nonnegative + len(bounds.constants)
         data = matrix.data * program.unit[matrix.columns]
         # A cone stays a cone only if all its rows are scaled alike.
-        sizes = [1] * (len(program.zero) + nonnegative) + [len(block) for block in blocks]
+        triangles = [n * (n + 1) // 2 for n in program.semidefinite]
+        linear = np.ones(program.zero + nonnegative, int)
+        sizes = np.concatenate([linear, program.second_order, np.array(triangles, int)])
         group = np.repeat(np.arange(len(sizes)), sizes)
         largest = np.zeros(len(sizes))
         np.maximum.at(largest, group[matrix.indices], np.abs(data))
@@ -50,20 +59,22 @@ class Stacked:
         # A row whose variables are all fixed, as at an earlier solution, holds up to rounding.
         is_met = (largest == 0)[group] & (np.abs(matrix.constants) < 1e-7)
         constants = np.where(is_met, 0, matrix.constants) / row_unit
-        cost = program.cost_vector() * program.unit
+        cost = program.cost * program.unit
         cost_unit = typical_size(cost)
         return cls(
             cost / cost_unit,
             replace(matrix, data=-data / row_unit[matrix.indices], constants=constants),
-            len(program.zero),
+            program.zero,
             nonnegative,
-            [len(block) for block in second_order],
-            [order(len(block)) for block in semidefinite],
+            program.second_order.tolist(),
+            list(program.semidefinite),
             program.unit,
             cost_unit / row_unit,
+            places,
+            weights,
         )
 
 
 def typical_size(numbers: Array) -> float:
-    """The median magnitude of those that are not 0."""
+    """Return the median magnitude of those that are not 0."""
     return float(np.median(np.abs(numbers[numbers != 0]))) if numbers.any() else 1.0

@@ -22,9 +22,8 @@ from pyomo.core.expr import (
 from scipy import sparse
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.solvers.compiler import Columns
+from pyomo_ev.solvers.affine import Affine, Columns
 from pyomo_ev.solvers.conic_form import UnreadableError
-from pyomo_ev.solvers.program import Affine
 
 Sparse = Any
 

@@ -72,7 +72,7 @@ def compare(
                 instances[name].fingerprint,
                 model.path.read_bytes(),
                 adapter.name,
-                adapter.missing(),
+                adapter.missing() or adapter.version(),
                 time_limit,
             ),
             2 * time_limit + _GRACE_SECONDS,

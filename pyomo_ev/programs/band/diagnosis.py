@@ -21,6 +21,8 @@ from pyomo_ev.solvers.clarabel import Clarabel
 Diagnosis = dict[str, Any]
 Piece = Callable[[Model], None]
 
+_PROOF = 1e-9  # of the fleet per region: far above the rounding of a bound
+
 
 def diagnose(data: Instance, plan_for: Piece) -> Diagnosis | None:
     """Return the cause, the cells at fault and the remedies, or None if the program is feasible."""
@@ -53,10 +55,12 @@ def _nearest_plan(data: Instance, plan_for: Piece) -> tuple[Array, Array]:
         side.set_value(smaller <= larger + model.miss[n])
     per_car = np.append(np.where(data.ratio_low > 0, data.ratio_low, 1), data.ratio_high)
     model.cars_missed = Objective(expr=weighted_sum((1 / per_car).tolist(), model.miss.values()))
-    if not Clarabel().solve(model).has_point:
+    outcome = Clarabel().solve(model)
+    # Only a bound above 0 proves that no plan keeps the band.
+    if not outcome.has_point or (outcome.bound or 0) <= _PROOF * cars_per_region(data):
         return np.zeros((2, *shape)), np.zeros(shape)
     cars = (values_of(model.miss) / per_car).reshape(2, *shape)
-    cars[cars < TOLERANCE * cars_per_region(data)] = 0
+    cars[cars < min(TOLERANCE * cars_per_region(data), cars.max() / 100)] = 0
     return cars, values_of(model.available).reshape(shape)
 
 
@@ -77,7 +81,11 @@ def _diagnose_band(data: Instance, plan_for: Piece) -> Diagnosis | None:
     ]
     cells.sort(key=lambda cell: (cell["step"], -cell["cars"]))
     sides = [(missing.sum(), "too few"), (excess.sum(), "too many")]
-    amounts = " and ".join(f"{cars:,.1f} cars {problem}" for cars, problem in sides if cars)
+    amounts = " and ".join(
+        f"{cars:{'.2g' if cars < 0.1 else ',.1f'}} cars {problem}"
+        for cars, problem in sides
+        if cars
+    )
     remedies = [
         _wider_band(data, plan_for, available, missing > 0, excess > 0),
         _longer_reach(data, plan_for),
