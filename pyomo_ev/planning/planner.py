@@ -2,7 +2,7 @@
 
 import platform
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cache, partial
 from time import perf_counter
 from typing import Any
@@ -61,7 +61,10 @@ class Planner:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy of a planner loads its formulation again, and builds a model of its own."""
-        return partial(Planner, **asdict(self._settings)), (self._name, self._solver)
+        settings = {
+            name: getattr(self._settings, name) for name in ("time_limit", "options", "log")
+        }
+        return partial(Planner, **settings), (self._name, self._solver)
 
     def _build(self, formulation: Formulation, data: Instance) -> Model:
         """Put the numbers into the last model if they fit it, or else build another."""

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from time import perf_counter
 
 from pyomo_ev.components.expressions import Model
@@ -15,7 +17,7 @@ from pyomo_ev.solvers.adapter import Adapter, ConicAdapter, Outcome, SolverSetti
 from pyomo_ev.solvers.registry import adapter_for
 
 LARGEST_GAP = 1e-5
-_RESCALINGS = 3
+_RESCALINGS, _OTHER_SOLVERS, _LEAST_PATIENCE = 3, 3, 3.0
 
 
 class Search:
@@ -36,49 +38,52 @@ class Search:
         for adapter, outcome in self._outcomes(first, may_switch):
             blank = replace(self._blank, solver=adapter.name, iterations=outcome.iterations)
             plan = assess(blank, self._formulation, self._model, outcome)
-            if best is None and (infeasible := self._infeasible(plan, outcome)):
-                return infeasible
-            best = min(plan, best or plan, key=_demerit)
+            is_first, best = best is None, min(best or plan, plan, key=_demerit)
             if not best.errors and not self._proves(best):
                 self._seek_second_bound(adapter, best)
             unprovable = self._bound == -math.inf and outcome.status == "optimal"
             if not best.errors and (self._proves(best) or unprovable):
                 best = replace(best, status="optimal")
                 break
-            if outcome.status == "time_limit" or outcome.out_of_iterations:
+            if is_first and (infeasible := self._infeasible(plan, outcome)):
+                return infeasible
+            is_spent = outcome.out_of_iterations and self._settings.options
+            if is_spent or (outcome.status == "time_limit" and adapter is first):
                 break
         assert best is not None
         return self._explained(best, first)
 
     def _outcomes(self, first: Adapter, may_switch: bool) -> Iterator[tuple[Adapter, Outcome]]:
-        yield from ((first, outcome) for outcome in self._solves(first, self._model, True))
-        for adapter in (
-            suitable_solvers(self._formulation, self._model.instance) if may_switch else ()
-        ):
-            if adapter is not first and not adapter.missing():
-                try:
-                    yield from (
-                        (adapter, found) for found in self._solves(adapter, self._model, True)
-                    )
-                except SolverError:  # such as a licence that is too small
-                    continue
+        limit = self._settings.time_limit
+        yield from ((first, found) for found in self._solves(first, self._model, limit))
+        suitable = suitable_solvers(self._formulation, self._model.instance) if may_switch else ()
+        others = (adapter for adapter in suitable if adapter is not first and not adapter.missing())
+        # Some would search for hours where the first has failed, so each is held to its pace.
+        patience = max(_LEAST_PATIENCE, 10 * self.seconds)
+        for adapter in islice(others, _OTHER_SOLVERS):
+            if (left := min(patience, (limit or math.inf) - self.seconds)) <= 0:
+                return
+            with suppress(SolverError):  # such as a licence that is too small
+                yield from ((adapter, found) for found in self._solves(adapter, self._model, left))
 
-    def _solves(self, adapter: Adapter, model: Model, for_plan: bool) -> Iterator[Outcome]:
+    def _solves(
+        self, adapter: Adapter, model: Model, limit: float | None, for_plan: bool = True
+    ) -> Iterator[Outcome]:
         """Solve, and then solve again in the units of each answer."""
         settings = self._settings if for_plan else SolverSettings(in_place=False)
         for _ in range(1 + _RESCALINGS):
-            limit = self._settings.time_limit
-            left = limit and max(limit - self.seconds * for_plan, 1e-9)
             start = perf_counter()
-            outcome = adapter.solve(model, replace(settings, time_limit=left))
-            self.seconds += outcome.seconds * for_plan
-            self.setup_seconds += (perf_counter() - start - outcome.seconds) * for_plan
+            outcome = adapter.solve(model, replace(settings, time_limit=limit))
+            if for_plan:
+                self.seconds += outcome.seconds
+                self.setup_seconds += perf_counter() - start - outcome.seconds
             if outcome.bound is not None:
                 self._bound = max(self._bound, outcome.bound)
             yield outcome
-            if outcome.point is None:
+            if outcome.point is None or outcome.status == "time_limit":
                 return
             settings = replace(settings, near=outcome.point)
+            limit = limit and max(limit - outcome.seconds, 1e-9)
 
     def _seek_second_bound(self, finder: Adapter, plan: Plan) -> None:
         """Not every solver gives multipliers that make a good bound. The default conic one does,
@@ -93,10 +98,9 @@ class Search:
         self._has_second_bound = True
         if formulation is not self._formulation:
             model = formulation.build(model.instance)
-        try:
-            any(self._proves(plan) for _ in self._solves(adapter, model, False))
-        except SolverError:  # a user's model need not be convex
-            return
+        with suppress(SolverError):  # a user's model need not be convex
+            solves = self._solves(adapter, model, self._settings.time_limit, for_plan=False)
+            any(self._proves(plan) for _ in solves)
 
     def _gap(self, plan: Plan) -> float:
         assert plan.objective is not None
@@ -106,7 +110,7 @@ class Search:
         return abs(self._gap(plan)) <= LARGEST_GAP
 
     def _infeasible(self, plan: Plan, outcome: Outcome) -> Plan | None:
-        if plan.rounding is not None or plan.status == "time_limit":
+        if plan.status == "time_limit":
             return None
         if diagnosis := self._formulation.program.diagnose(self._model.instance):
             errors = [diagnosis["cause"]]

@@ -97,7 +97,9 @@ class Columns:
                 elif isinstance(node, VarData):
                     factor, variable = scale, node
                 elif inner := self._scaled_sum(node):
-                    sums.append((scale * self.number(inner[0]), inner[1]))
+                    factor = self.number(inner[0])
+                    if factor.__class__ not in _NUMBERS or factor:
+                        sums.append((scale * factor, inner[1]))
                     continue
                 else:
                     self.keeps_params, form = False, self.general(node).times(scale)

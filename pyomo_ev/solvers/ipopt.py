@@ -74,14 +74,14 @@ class Problem:
         self.tape = Tape(self.columns, outputs)
         self._row, self._column = np.divmod(self.tape.jacobian_cells, max(1, self.tape.width))
         self.start = np.array([v.value or 0.0 for v in self.columns.variables], float)
-        self.iterations = 0
+        self.iterations, self.magnified = 0, np.ones(len(self.rows))
         self.interrupted: Callable[[], bool] = lambda: False
 
     def objective(self, x: Array) -> float:
         return float(self.tape.values(x)[0])
 
     def constraints(self, x: Array) -> Array:
-        return self.tape.values(x)[1:]
+        return self.tape.values(x)[1:] * self.magnified
 
     def gradient(self, x: Array) -> Array:
         first = self._row == 0
@@ -91,13 +91,13 @@ class Problem:
         return self._row[self._row > 0] - 1, self._column[self._row > 0]
 
     def jacobian(self, x: Array) -> Array:
-        return self.tape.jacobian(x)[self._row > 0]
+        return self.tape.jacobian(x)[self._row > 0] * self.magnified[self.jacobianstructure()[0]]
 
     def hessianstructure(self) -> tuple[Array, Array]:
         return np.divmod(self.tape.hessian_cells, self.tape.width)
 
     def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
-        return self.tape.hessian(x, np.append(objective_factor, multipliers))
+        return self.tape.hessian(x, np.append(objective_factor, multipliers * self.magnified))
 
     def intermediate(self, mode: int, iteration: int, *progress: float) -> bool:
         """Whether to go on."""
@@ -105,15 +105,16 @@ class Problem:
         return not self.interrupted()
 
     def scaling(self, unit: Array) -> tuple[float, Array, Array]:
-        """Factors that bring the objective, the variables and the constraints near 1."""
+        """Return factors that bring the objective, the variables and the constraints near 1.
+
+        Ipopt relaxes a row's bounds before it scales the row, so tiny rows are `magnified` here.
+        """
         slopes = np.nan_to_num(self.tape.jacobian(unit), posinf=0, neginf=0) * unit[self._column]
         largest = np.zeros(len(self.rows) + 1)
         np.maximum.at(largest, self._row, np.abs(slopes))
-        return (
-            1 / typical_size(slopes[self._row == 0]),
-            1 / unit,
-            1 / np.where(largest, largest, 1)[1:],
-        )
+        factors = 1 / np.where(largest, largest, 1)[1:]
+        self.magnified = np.maximum(1, factors)
+        return 1 / typical_size(slopes[self._row == 0]), 1 / unit, factors / self.magnified
 
 
 def _bounded_bodies(constraint: Any) -> list[tuple[float, Any, float]]:
@@ -151,16 +152,18 @@ class Ipopt(Adapter):
         problem = Problem(model)
         for row in (row for row, holds in problem.constant_rows.items() if not holds):
             return Outcome("infeasible", f"{row.name} fails, and has no free variable")
+        has_units = getattr(getattr(model, "scaling_factor", None), "active", False)
+        scaling = problem.scaling(problem.columns.units(model)) if has_units else None
         solver = cyipopt.Problem(
             problem.tape.width,
             len(problem.rows),
             problem,
             *problem.columns.bounds(),
-            *problem.sides,
+            *problem.sides * problem.magnified,
         )
         options: dict[str, Any] = {"print_level": 5 if settings.log else 0, **_OPTIONS}
-        if getattr(getattr(model, "scaling_factor", None), "active", False):
-            solver.set_problem_scaling(*problem.scaling(problem.columns.units(model)))
+        if scaling:
+            solver.set_problem_scaling(*scaling)
             options["nlp_scaling_method"] = "user-scaling"
         if settings.time_limit:
             clock = "max_wall_time" if cyipopt.IPOPT_VERSION >= (3, 14) else "max_cpu_time"
@@ -184,7 +187,8 @@ class Ipopt(Adapter):
         if not outcome.has_point:
             return outcome
         duals = dict.fromkeys(problem.constant_rows, 0.0)
-        for row, dual in zip(problem.rows, (-sense * answer["mult_g"]).tolist(), strict=True):
+        multipliers = -sense * answer["mult_g"] * problem.magnified
+        for row, dual in zip(problem.rows, multipliers.tolist(), strict=True):
             if not is_kernel_cone(row):
                 duals[row] = dual
         if settings.sensitivities:

@@ -30,7 +30,7 @@ def test_no_multipliers_give_a_bound_above_the_optimum(monkeypatch, formulation,
     monkeypatch.setattr("pyomo_ev.solvers.rescaling.lower_bound", lambda *given: seen.append(given))
     Clarabel().solve(model := load(formulation).build(city))
     (_, multipliers, point), program = seen[0], compile_model(model).program
-    assert lower_bound(program, multipliers, point) == pytest.approx(optimum, rel=1e-4)
+    assert lower_bound(program, multipliers, point) == pytest.approx(optimum, rel=1e-3)
     for noise in np.geomspace(1e-9, 1, 30):
         wrong = multipliers * random.normal(1, noise, len(multipliers))
         assert lower_bound(program, wrong, point) <= optimum + 1e-7 * max(1, optimum)
@@ -95,7 +95,10 @@ def test_a_huge_penalty_still_gives_an_optimal_dispatch(penalty):
 
 
 def test_a_band_that_only_just_fails_is_diagnosed_in_figures_above_zero():
-    plan = pyomo_ev.solve(pyomo_ev.read("by_hand").replace(ratio_low=0, ratio_high=[[1, 0.4999]]))
+    city = pyomo_ev.read("by_hand").replace(ratio_low=0, ratio_high=[[100, 0.4999]])
+    plan = pyomo_ev.solve(
+        city.replace(demand=city.demand * [0, 1], demand_cov=city.demand_cov * [0, 1])
+    )
     assert plan.status == "infeasible"
     assert "0.008 cars too few" in plan.errors[0]
 

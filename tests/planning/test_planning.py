@@ -216,7 +216,7 @@ def test_a_solver_that_lies_is_not_believed(monkeypatch):
         return replace(solution, point=solution.point * 0.99)
 
     monkeypatch.setattr(Clarabel, "solve_program", lying)
-    plan = pyomo_ev.solve(generate(5))
+    plan = pyomo_ev.solve(generate(5), solver="clarabel")
     assert plan.status == "inaccurate"
     assert plan.dispatch.empty
     assert "every low-battery car is sent" in plan.errors[0]
