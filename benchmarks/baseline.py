@@ -1,6 +1,6 @@
-"""The `conic` program as one would write it by hand in CVXPY, on Clarabel's defaults.
+"""The `conic` and `service` programs as one would write them by hand in CVXPY.
 
-It is handed its arrays ready-made, and neither checks them nor verifies or rounds its answer.
+They are handed their arrays ready-made, and neither check them nor verify or round their answer.
 
     python benchmarks/baseline.py ARRAYS.pickle
 """
@@ -10,15 +10,23 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+if __name__ == "__main__":
+    # CVXPY imports every solver that is installed, and its user need have none of these.
+    optional = "gurobipy", "cplex", "xpress", "pyscipopt", "ecos", "mosek", "cyipopt"
+    sys.modules.update(dict.fromkeys(optional))
+
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
 
 def arrays(city):
-    """All that `solve` needs of an instance with conserving dynamics. This part is never timed."""
+    """All that `problem` needs of an instance with conserving dynamics. This is never timed.
+
+    `numbers` holds what changes from one step of a receding horizon to the next.
+    """
     steps, regions = city.demand.shape
-    cells = steps * regions
+    cells, for_service = steps * regions, not city.gives("ratio_low")
 
     def incidence(ends):
         one_step = sparse.csr_array(
@@ -32,84 +40,124 @@ def arrays(city):
         places = (step + 1) * regions + destination, step * regions + origin
         return sparse.csr_array((city.table(name).values, places), (cells + regions, cells))[:cells]
 
-    def root(subject):
-        r = city.root(subject)
-        matrix = sparse.csr_array((r.value, (r.row, r.cell)), (r.row.max(initial=0) + 1, cells))
-        return city.radius(subject) * matrix
-
     def at_first_step(values):
         return np.append(values, np.zeros(cells - regions))
 
-    demand, supply = city.demand.ravel(), city.supply.ravel()
+    demand, supply, root = city.demand.ravel(), city.supply.ravel(), city.root("supply")
     demand_margin, supply_margin = (
-        np.sqrt(root(subject).power(2).sum(axis=0)) for subject in ("demand", "supply")
+        city.radius(subject) * city.deviation(subject).ravel() for subject in ("demand", "supply")
     )
-    high, planned = demand + demand_margin, (supply - supply_margin).clip(0)
-    station = np.tile(city.ports > 0, steps)
+    planned = supply if for_service else (supply - supply_margin).clip(0)
+    station, sent = np.tile(city.ports > 0, steps), ~np.tile(city.stranded, steps)
     priced = station & (supply + supply_margin > 0)
     delay = sparse.eye_array(cells, k=-regions, format="csr")
-    stranded = np.tile(city.stranded, steps)
+    root = sparse.csr_array(
+        (root.value, (root.row, root.cell)), (root.row.max(initial=0) + 1, cells)
+    )
     x, y = city.vacant_arcs, city.charging_arcs
+    numbers = {
+        "y_cost": city.beta * np.tile(y.length, steps),
+        "new_vacant": at_first_step(city.vacant) + (0 if for_service else delay @ planned),
+        "new_low": (at_first_step(city.low_battery) + delay @ city.running_low.ravel())[sent],
+        "new_at_station": (at_first_step(city.at_station) - delay @ planned)[station],
+        "price": city.theta * supply[priced],
+        "root": city.theta * city.radius("supply") * root[:, priced],
+        "queue_penalty": city.queue_penalty,
+    }
+    if for_service:
+        ending, unit = city.dropoffs.reshape(steps, cells).T, np.maximum(demand, 1)
+        variance = sum(city.deviation(subject).ravel() ** 2 for subject in ("demand", "supply"))
+        coming = (city.incoming + city.supply - city.running_low).ravel() + ending.sum(axis=1)
+        numbers |= {
+            "surplus": coming - demand,
+            "lost": sparse.csr_array(ending / np.maximum(city.demand.sum(axis=1), 1)),
+            "deviation": np.sqrt(variance + ending.sum(axis=1)) * (demand > 0),
+            "per_request": 1 / unit,
+            "crowding_price": city.crowding_penalty * demand / unit,
+            "unserved_penalty": city.unserved_penalty,
+        }
+    else:
+        high = demand + demand_margin
+        numbers |= {
+            "Pv": carry("vacant_to_vacant"),
+            "Po": carry("vacant_to_occupied"),
+            "Pl": carry("vacant_to_low")[sent],
+            "Qv": carry("occupied_to_vacant"),
+            "Qo": carry("occupied_to_occupied"),
+            "new_occupied": at_first_step(city.occupied),
+            "ratio_low": city.ratio_low.ravel(),
+            "ratio_high": city.ratio_high.ravel(),
+            "low": (demand - demand_margin).clip(0) if city.lower_band == "two_sided" else high,
+            "high": high,
+            "band_penalty": city.band_penalty,
+        }
     return SimpleNamespace(
+        numbers=numbers,
+        for_service=for_service,
+        has_queues=bool(city.queue_penalty),
         x_cost=np.tile(x.length, steps),
         x_out=incidence(x.origin),
         x_in=incidence(x.destination),
-        y_cost=city.beta * np.tile(y.length, steps),
-        y_out=incidence(y.origin)[~stranded],
+        y_out=incidence(y.origin)[sent],
         y_in=incidence(y.destination)[station],
-        Pv=carry("vacant_to_vacant"),
-        Po=carry("vacant_to_occupied"),
-        Pl=carry("vacant_to_low")[~stranded],
-        Qv=carry("occupied_to_vacant"),
-        Qo=carry("occupied_to_occupied"),
-        new_vacant=at_first_step(city.vacant) + delay @ planned,
-        new_occupied=at_first_step(city.occupied),
-        new_low=at_first_step(city.low_battery)[~stranded],
-        new_at_station=(at_first_step(city.at_station) - delay @ planned)[station],
+        delay=delay,
+        by_step=sparse.kron(sparse.eye_array(steps), np.ones((1, regions)), format="csr"),
         station_delay=delay[station][:, station],
         ports=np.tile(city.ports, steps)[station],
-        ratio_low=city.ratio_low.ravel(),
-        ratio_high=city.ratio_high.ravel(),
-        low=(demand - demand_margin).clip(0) if city.lower_band == "two_sided" else high,
-        high=high,
         priced=np.flatnonzero(priced[station]),
-        supply=supply[priced],
-        root=root("supply")[:, priced],
-        theta=city.theta,
         exponent=float(city.exponent),
         offset=city.arrival_offset,
-        band_penalty=city.band_penalty,
-        queue_penalty=city.queue_penalty,
     )
 
 
-def solve(d):
-    """The optimum. Every vector runs over (step, region) or (step, arc), flattened."""
-    x, y = (cp.Variable(len(cost), nonneg=True) for cost in (d.x_cost, d.y_cost))
-    available, occupied = cp.Variable(len(d.high), nonneg=True), cp.Variable(len(d.high))
+def problem(d, numbers):
+    """Every vector runs over (step, region) or (step, arc), flattened. The band has a penalty."""
+    n, cells = SimpleNamespace(**numbers), d.delay.shape[0]
+    x, y = (cp.Variable(matrix.shape[1], nonneg=True) for matrix in (d.x_in, d.y_in))
+    available = cp.Variable(cells, nonneg=True)
     arrivals, scarcity = cp.Variable(len(d.ports)), cp.Variable(len(d.priced))
     vacant = available - (d.x_in - d.x_out) @ x
     constraints = [
-        vacant == d.Pv @ available + d.Qv @ occupied + d.new_vacant,
-        occupied == d.Po @ available + d.Qo @ occupied + d.new_occupied,
         d.x_in @ x <= available,  # which is outflow ≤ V
-        d.y_out @ y == d.Pl @ available + d.new_low,
         arrivals == d.y_in @ y,
         scarcity >= cp.power(arrivals[d.priced] + d.offset, -d.exponent),
     ]
-    cost = d.x_cost @ x + d.y_cost @ y
-    cost += d.theta * (d.supply @ scarcity + cp.norm(d.root @ scarcity))
-    idle = cp.multiply(d.ratio_low, available) - d.low
-    short = d.high - cp.multiply(d.ratio_high, available)
-    if d.band_penalty:
-        cost += d.band_penalty * cp.sum(cp.pos(idle) + cp.pos(short))
+    cost = d.x_cost @ x + n.y_cost @ y + n.price @ scarcity + cp.norm(n.root @ scarcity)
+    if d.for_service:
+        unserved, spare, crowding = (cp.Variable(cells) for _ in range(3))
+        lost = cp.Variable(d.by_step.shape[0])
+        constraints += [
+            vacant == d.delay @ (spare + unserved) + n.new_vacant,
+            d.y_out @ y == n.new_low,
+            lost == d.by_step @ unserved,
+            spare == available + n.surplus - n.lost @ lost,
+            cp.SOC(2 * unserved + spare, cp.vstack([n.deviation, spare])),
+            crowding >= cp.inv_pos(cp.multiply(n.per_request, available + 1)),
+        ]
+        cost += n.unserved_penalty * cp.sum(unserved) + n.crowding_price @ crowding
     else:
-        constraints += [idle <= 0, short <= 0]
-    if d.queue_penalty:
-        present = cp.Variable(len(d.ports))  # B + A
-        constraints.append(present == d.station_delay @ present + arrivals + d.new_at_station)
-        cost += d.queue_penalty * cp.sum(cp.pos(present - d.ports))
-    return cp.Problem(cp.Minimize(cost), constraints).solve(cp.CLARABEL)
+        occupied, (idle, short) = cp.Variable(cells), cp.Variable((2, cells), nonneg=True)
+        constraints += [
+            vacant == n.Pv @ available + n.Qv @ occupied + n.new_vacant,
+            occupied == n.Po @ available + n.Qo @ occupied + n.new_occupied,
+            d.y_out @ y == n.Pl @ available + n.new_low,
+            cp.multiply(n.ratio_low, available) <= n.low + idle,
+            n.high <= cp.multiply(n.ratio_high, available) + short,
+        ]
+        cost += n.band_penalty * cp.sum(idle + short)
+    if d.has_queues:
+        present, waiting = cp.Variable(len(d.ports)), cp.Variable(len(d.ports), nonneg=True)
+        constraints += [
+            present == d.station_delay @ present + arrivals + n.new_at_station,  # B + A
+            waiting >= present - d.ports,
+        ]
+        cost += n.queue_penalty * cp.sum(waiting)
+    return cp.Problem(cp.Minimize(cost), constraints)
+
+
+def solve(d):
+    """Build the problem, and return its optimum on Clarabel's defaults."""
+    return problem(d, d.numbers).solve(cp.CLARABEL)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ python benchmarks/run.py [process] [horizon] [reading] [imports] [growth] [--see
 """
 
 import argparse
+import compileall
 import json
 import pickle
 import subprocess
@@ -15,6 +16,7 @@ from time import perf_counter
 
 import baseline
 import numpy as np
+from expert import Expert
 from pyomo.dataportal import DataPortal
 
 import pyomo_ev
@@ -30,15 +32,15 @@ AGREEMENT = 1e-5  # the baseline stops at Clarabel's default accuracy, and nothi
 
 
 class Cities:
-    """The reference files, where they are present, and generated cities of the same sizes."""
+    """Real cities, where their files are present, and generated ones of the same sizes."""
 
     def __init__(self, folder, seed):
         self.folder, self.seed = Path(folder), seed
 
-    def generated(self, regions, horizon=2):
-        path = self.folder / f"generated{regions}{'' if horizon == 2 else f'x{horizon}'}.dat"
+    def generated(self, regions, horizon=2, service=False):
+        path = self.folder / f"generated{regions}x{horizon}{'_service' * service}.dat"
         if not path.exists():
-            pyomo_ev.write(generate(regions, horizon, self.seed), path)
+            pyomo_ev.write(generate(regions, horizon, self.seed, service), path)
         return path
 
     def small(self):
@@ -47,24 +49,18 @@ class Cities:
     def large(self):
         return [*self._references("shenzhen491"), self.generated(491)]
 
+    def service(self):
+        return [*self._references("service/manhattan67"), self.generated(67, 4, service=True)]
+
     def _references(self, *names):
         return [path for name in names if (path := REFERENCES / f"{name}.dat").exists()]
 
 
 def process(cities):
     """Whole process: pyomo-ev solve, against the baseline"""
-    yield (
-        "city",
-        "ours s",
-        "CVXPY s",
-        "ratio",
-        "target",
-        "in solver",
-        "ours MiB",
-        "CVXPY MiB",
-        "gap",
-    )
-    for paths, repeats, target in ((cities.small(), 7, 1.25), (cities.large(), 5, 0.6)):
+    yield "city", "ours s", "CVXPY s", "ratio", "in solver", "ours MiB", "CVXPY MiB", "gap"
+    large = [*cities.large(), cities.generated(491, 4, service=True)]
+    for paths, repeats in ((cities.small(), 7), (large, 3)):
         for path in paths:
             arrays = cities.folder / "arrays.pickle"
             arrays.write_bytes(pickle.dumps(baseline.arrays(pyomo_ev.read(path))))
@@ -72,7 +68,7 @@ def process(cities):
             ours, theirs = zip(*runs, strict=True)
             yield (
                 path.stem,
-                *race([(a["seconds"], b["seconds"]) for a, b in runs], target),
+                *race([(a["seconds"], b["seconds"]) for a, b in runs]),
                 f"{median(run['plan']['seconds']['solver'] / run['seconds'] for run in ours):.0%}",
                 *(f"{max(run['mebibytes'] for run in side):.0f}" for side in (ours, theirs)),
                 f"{gap(ours[0]['plan']['objective'], float(theirs[0]['output'])):.0e}",
@@ -80,28 +76,36 @@ def process(cities):
 
 
 def horizon(cities):
-    """Receding horizon: Planner.solve on new numbers, against the baseline's build and solve"""
-    yield "city", "ours s", "CVXPY s", "ratio", "target", "in solver", "gap"
-    for path in cities.small():
+    """Receding horizon: Planner.solve on new numbers, against CVXPY and against its own solver"""
+    yield "city", "ours s", "rebuild s", "ratio", "expert s", "ratio", "÷ own solver", "gap"
+    for path in cities.small() + cities.service():
         city, planner = pyomo_ev.read(path), pyomo_ev.Planner()
-        random, times, shares, gaps = np.random.default_rng(cities.seed), [], [], []
+        random, expert = np.random.default_rng(cities.seed), Expert(baseline.arrays(city))
+        rebuilt, kept, shares, gaps = [], [], [], []
         planner.solve(city)
-        baseline.solve(baseline.arrays(city))
-        for _ in range(30):
+        expert.solve(baseline.arrays(city))
+        for _ in range(20):
             step = next_step(city, random)
             arrays = baseline.arrays(step.replace())  # a copy, so that it fills no cache of ours
             plan, ours = timed(planner.solve, step)
-            optimum, theirs = timed(baseline.solve, arrays)
             assert plan.status == "optimal", plan.errors
-            times.append((ours, theirs))
-            shares.append(plan.seconds["solver"] / ours)
-            gaps.append(gap(plan.objective, optimum))
-        yield path.stem, *race(times, 1.0), f"{median(shares):.0%}", f"{max(gaps):.0e}"
+            shares.append(ours / plan.seconds["solver"])
+            for rival, times in (baseline.solve, rebuilt), (expert.solve, kept):
+                optimum, theirs = timed(rival, arrays)
+                times.append((ours, theirs))
+                gaps.append(gap(plan.objective, optimum))
+        yield (
+            path.stem,
+            *race(rebuilt),
+            *race(kept)[1:],
+            f"{median(shares):.2f}",
+            f"{max(gaps):.0e}",
+        )
 
 
 def reading(cities):
     """Reading a file: ours with all its checks, against stock Pyomo's parser alone"""
-    yield "city", "ours s", "Pyomo s", "ratio", "target"
+    yield "city", "ours s", "Pyomo s", "ratio"
     model = load("conic").model
 
     def stock(path):
@@ -109,7 +113,7 @@ def reading(cities):
 
     for path in cities.small() + cities.large():
         times = [(timed(pyomo_ev.read, path)[1], timed(stock, path)[1]) for _ in range(5)]
-        yield path.stem, *race(times, 0.1)
+        yield path.stem, *race(times)
 
 
 def imports(cities):
@@ -124,10 +128,10 @@ def imports(cities):
 
 
 def growth(cities):
-    """Ten times the work: the time outside the solver, from reading to the verified dispatch"""
+    """Ten times the work for service: the time outside the solver, from reading to the dispatch"""
     yield "regions × steps", "nonzeros", "solver s", "outside s", "µs a nonzero", "MiB"
-    for size in ((54, 2), (54, 20), (200, 2), (2000, 2)):
-        path = cities.generated(*size)
+    for size in ((49, 4), (49, 40), (491, 4)):
+        path = cities.generated(*size, service=True)
         run = solve(path)
         seconds, entries = run["plan"]["seconds"], nonzeros(pyomo_ev.read(path))
         outside = seconds["total"] - seconds["solver"]
@@ -142,23 +146,28 @@ def growth(cities):
 
 
 def next_step(city, random):
-    """The same map, with every other number new, and another pattern in the transitions."""
+    """The same map, with every other number new, and some transitions gone."""
 
     def shaken(values):
         return values * random.lognormal(0, 0.1, np.shape(values))
 
-    names = "demand supply theta beta queue_penalty band_penalty demand_gamma1 supply_gamma1"
-    changes = {name: shaken(getattr(city, name)) for name in names.split()}
+    names = ["demand", "supply", "theta", "beta", "queue_penalty", "demand_gamma1", "supply_gamma1"]
+    for_service = not city.gives("ratio_low")
+    names += ["unserved_penalty", "incoming", "running_low"] if for_service else ["band_penalty"]
+    changes = {name: shaken(getattr(city, name)) for name in names}
     for name in ("vacant", "occupied", "low_battery", "at_station"):
         changes[name] = shaken(getattr(city, name)).round()
-    band = shaken(np.ones(city.demand.shape))
-    changes |= {"ratio_low": band * city.ratio_low, "ratio_high": band * city.ratio_high}
     for subject in ("demand", "supply"):
         scale = shaken(np.ones(city.demand.shape))
         changes[f"{subject}_cov"] = getattr(city, f"{subject}_cov") * np.multiply.outer(
             scale, scale
         )
         changes[f"{subject}_factor"] = getattr(city, f"{subject}_factor") * scale[..., None]
+    if for_service:
+        growth = changes["demand"].sum(axis=1) / city.demand.sum(axis=1)
+        return city.replace(**changes, dropoffs=city.dropoffs * growth[:, None, None])
+    band = shaken(np.ones(city.demand.shape))
+    changes |= {"ratio_low": band * city.ratio_low, "ratio_high": band * city.ratio_high}
     for group in TRANSITION_GROUPS:
         shares = shaken(np.array([getattr(city, name) for name in group]))
         is_largest = shares == shares.max(axis=(0, 3), keepdims=True)
@@ -169,9 +178,7 @@ def next_step(city, random):
 
 
 def nonzeros(city):
-    program = compile_model(load("conic").build(city)).program
-    rows = program.zero + program.nonnegative + [r for cone in program.cones for r in cone.rows]
-    return sum(len(row.columns) for row in rows)
+    return len(compile_model(load("service").build(city)).program.rows.value)
 
 
 def python(*arguments):
@@ -193,11 +200,11 @@ def timed(function, argument):
     return function(argument), perf_counter() - start
 
 
-def race(times, target):
+def race(times):
     """The medians of both times and of their ratios, for pairs that were run in turn."""
     ratio = median(ours / theirs for ours, theirs in times)
     medians = (f"{median(side):.3f}" for side in zip(*times, strict=True))
-    return *medians, f"{ratio:.2f}", f"{target} {'met' if ratio <= target else 'MISSED'}"
+    return *medians, f"{ratio:.2f}"
 
 
 def gap(ours, theirs):
@@ -214,6 +221,7 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"there is no part {min(unknown)}")
+    compileall.compile_dir(Path(pyomo_ev.__file__).parent, quiet=2)  # as pip does for CVXPY
     with tempfile.TemporaryDirectory() as folder:
         for name in arguments.parts or parts:
             print(parts[name].__doc__, flush=True)

@@ -1,6 +1,8 @@
 """Run one command, and turn its result or its error into output and an exit status."""
 
+import atexit
 import ctypes
+import gc
 import io
 import os
 import sys
@@ -30,7 +32,11 @@ def build_parser() -> CommandParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    argv = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        # Imports and models make many objects that live to the end. Scanning them is lost time.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
+        argv = sys.argv[1:]
     as_json = "--json" in argv
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -13,7 +13,7 @@ from pyomo.core import Expression as NamedExpression
 from pyomo_ev.components.declarations import declare_needs
 from pyomo_ev.components.expressions import Expression, Label, Model, total
 from pyomo_ev.components.fleet import present
-from pyomo_ev.components.mutation import Refresh, switch, watch
+from pyomo_ev.components.mutation import Refresh, switch, switch_all, watch
 from pyomo_ev.components.units import cars, measure_in, usual_scarcity
 from pyomo_ev.solvers.cones import Kind, power_cone
 
@@ -50,10 +50,8 @@ def queue_cost(m: Model) -> Expression:
 
 
 def _switch_queues(m: Model, index: Any = ()) -> None:
-    priced = value(m.queue_penalty) > 0
-    for cell, waiting in m.waiting.items():
-        switch(priced, waiting, m.count_waiting_cars[cell])
-        switch(priced, m.station_cars[cell], m.count_station_cars[cell])
+    switch_all(value(m.queue_penalty) > 0, m.waiting, m.count_waiting_cars)
+    switch_all(value(m.queue_penalty) > 0, m.station_cars, m.count_station_cars)
 
 
 def bound_scarcity(model: Model) -> None:
@@ -76,9 +74,10 @@ def _scarcity_cone(m: Model, k: int, j: Label) -> Expression:
 
 def _switch_scarcity(m: Model, index: tuple[Any, ...] = ()) -> None:
     cells: Iterable[Any] = m.scarcity.keys() if len(index) < 2 else [index[-2:]]
+    theta = value(m.theta)
     for cell in filter(m.scarcity.__contains__, cells):
         supply = value(m.mean_supply[cell]) or value(m.supply_margin[cell])
-        priced = value(m.theta) * supply > 0
+        priced = theta * supply > 0
         switch(priced, m.scarcity[cell], m.bound_scarcity[cell])
         if priced != (cell in m.PRICED):
             (m.PRICED.add if priced else m.PRICED.remove)(cell)

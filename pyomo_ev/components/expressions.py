@@ -28,7 +28,8 @@ def by_index(items: Iterable[Any], *sets: Any) -> dict[Any, Any]:
 
 def values_of(variable: Any) -> Array:
     """Return an indexed variable's values in order, with 0 for those that were never used."""
-    return np.array([member.value or 0.0 for member in variable.values()], float)
+    # `values()` would walk the product of the index sets, which takes ten times as long.
+    return np.array([member._value or 0.0 for member in variable._data.values()], float)
 
 
 def weighted_sum(weights: Sequence[Expression], variables: Iterable[Any]) -> Expression:

@@ -56,9 +56,15 @@ def switch(on: bool, variable: Any, constraint: Any) -> None:
     if on and not constraint.active and variable.fixed:
         variable.unfix()
         constraint.activate()
-    elif not on:
+    elif not on and constraint.active:
         variable.fix(0)
         constraint.deactivate()
+
+
+def switch_all(on: bool, variables: Any, constraints: Any) -> None:
+    """Switch every member of an indexed variable, with the constraint of the same index."""
+    for index, constraint in constraints._data.items():
+        switch(on, variables[index], constraint)
 
 
 def hold(m: Model, name: str, source: Source | None = None) -> Held:

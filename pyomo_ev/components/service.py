@@ -18,7 +18,7 @@ from pyomo_ev.components.expressions import (
     total,
 )
 from pyomo_ev.components.fleet import move_cars
-from pyomo_ev.components.mutation import Refresh, hold, switch, watch
+from pyomo_ev.components.mutation import Refresh, hold, switch_all, watch
 from pyomo_ev.components.outlook import by_cell, declare_deviations, deviation, margin
 from pyomo_ev.components.units import cars, measure_in
 from pyomo_ev.instance import Instance
@@ -124,9 +124,7 @@ def crowding_cost(m: Model) -> Expression:
 
 
 def _switch_crowding(m: Model, index: Any = ()) -> None:
-    priced = value(m.crowding_penalty) > 0
-    for cell, crowding in m.crowding.items():
-        switch(priced, crowding, m.bound_crowding[cell])
+    switch_all(value(m.crowding_penalty) > 0, m.crowding, m.bound_crowding)
 
 
 def _attach_outlook(m: Model) -> None:

@@ -16,8 +16,9 @@ from pyomo_ev.errors import SolverError
 from pyomo_ev.solvers.compiler import Model, compile_model, declared_cones
 from pyomo_ev.solvers.cones import Kind
 from pyomo_ev.solvers.memory import semidefinite_bytes, usable_bytes
+from pyomo_ev.solvers.presolve import without_forced
 from pyomo_ev.solvers.program import ConicProgram
-from pyomo_ev.solvers.rescaling import Rescaler, units_near
+from pyomo_ev.solvers.rescaling import Rescaler, rescaled_near
 from pyomo_ev.solvers.stacked import Stacked
 
 
@@ -150,7 +151,8 @@ class ConicAdapter(Adapter):
             raise SolverError(error.status, f"{self.name}: {error}") from None
         for order in compiled.program.semidefinite:
             self.check_memory(order)
-        solution = self.solve_program(compiled.program, settings)
+        solve = self.solve_program if settings.near is None else self._solve_with_care
+        solution = solve(compiled.program, settings)
         outcome = solution.outcome
         if not outcome.has_point:
             return outcome
@@ -167,10 +169,22 @@ class ConicAdapter(Adapter):
         duals = compiled.duals(solution.multipliers, solution.point)
         return replace(outcome, duals=duals, objective=compiled.objective(solution.point))
 
+    def _solve_with_care(self, program: ConicProgram, settings: SolverSettings) -> Solution:
+        """Solve in the units of an earlier answer, and without the variables that are forced."""
+        assert settings.near is not None
+        program, forced, emptied = without_forced(rescaled_near(program, settings.near))
+        found = self.solve_program(program, settings)
+        if found.outcome.point is None:
+            return found
+        point, multipliers = (
+            np.where(np.isnan(forced), found.point, forced),
+            found.multipliers.copy(),
+        )
+        multipliers[np.flatnonzero(emptied[: len(multipliers)])] = np.nan
+        return Solution(replace(found.outcome, point=point), point, multipliers)
+
     def solve_program(self, program: ConicProgram, settings: SolverSettings) -> Solution:
         """Solve the program scaled, and again in other units if the answer calls for that."""
-        if settings.near is not None:
-            program = replace(program, unit=units_near(program, settings.near))
         rescaler = Rescaler(program, self.triangle_by_columns)
         seconds, limit = 0.0, settings.time_limit
         while True:

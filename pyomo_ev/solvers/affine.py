@@ -183,5 +183,8 @@ class Columns:
         )
 
     def load(self, values: Array) -> None:
+        """Give the variables their values. Setting the first tells what marks one as fresh."""
+        self.variables[0].set_value(float(values[0]), skip_validation=True)
+        fresh = self.variables[0]._stale
         for variable, number in zip(self.variables, values.tolist(), strict=False):
-            variable.set_value(number, skip_validation=True)
+            variable._value, variable._stale = number, fresh

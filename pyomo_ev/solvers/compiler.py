@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Constraint, Objective, value
-from pyomo.core.base.var import VarData
+from pyomo.core.base.block import BlockData
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import SolverError
@@ -69,18 +69,15 @@ class Compiled:
         }
         self._bounds = self.columns.bounds()
         self._snapshot = None
-        if self.columns.keeps_params and all(
-            isinstance(v, VarData) for v in self.columns.variables
-        ):
-            self._snapshot = Snapshot(objective, constraints, self.columns)
+        if self.columns.keeps_params and isinstance(model, BlockData):
+            self._snapshot = Snapshot(model, objective, self.columns)
         self._evaluate(model)
 
     def refresh(self, model: Model, cone_duals: bool) -> bool:
         """Take the Params' present values. Returns False if anything else has changed."""
         if not self._snapshot or cone_duals != self._cone_duals:
             return False
-        constraints = list(model.component_data_objects(Constraint, active=True))
-        if not self._snapshot.matches(the_objective(model), constraints):
+        if not self._snapshot.matches(model, the_objective(model)):
             return False
         if self._snapshot.has_changing_bounds:
             self._bounds = self.columns.bounds()

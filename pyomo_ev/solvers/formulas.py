@@ -72,6 +72,11 @@ class Formulas:
         if (slot := self._slots.get(id(node))) is not None:
             return slot
         kind = node.__class__
+        if kind is ParamData:  # most are
+            slot = self._slots[id(node)] = len(self._depths)
+            self._depths.append(0)
+            self._params[slot] = node
+            return slot
         operation = node.getname() if kind is nodes.NPV_UnaryFunctionExpression else kind
         arguments = [*map(self._slot, _arguments(node))] if operation in _OPERATIONS else []
         slot = self._slots[id(node)] = len(self._depths)

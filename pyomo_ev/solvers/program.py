@@ -57,6 +57,7 @@ class ConicProgram:
     power: Sequence[Fraction]  # each cone's weight
     semidefinite: Sequence[int]  # each cone's order
     squares: Mapping[int, int]  # for each column t of a cone (t + 1, t − 1, …), that cone's number
+    least_cost_unit: float = 0
 
     @property
     def width(self) -> int:

@@ -20,6 +20,7 @@ _HUGE = 1e7  # the same, from which a solver may take a row for one that cannot 
 _HUGE_ROOT = 1e2  # the same, in a program that has to square it
 _NOISE = 1e-6  # the share of a vector's largest entry below which an entry says nothing
 _MOST_ATTEMPTS = 8
+_COST_UNIT = 1e-2  # of the whole cost, where an earlier answer shows that
 _CHEAP, _DEAR = 1e-6, 1e-1  # the least and the most of the whole cost that one unit may add
 
 
@@ -150,14 +151,16 @@ class Rescaler:
         self._program = replace(program, unit=unit, rows=rows)
 
 
-def units_near(program: ConicProgram, point: Array) -> Array:
-    """Return units in which an earlier answer is near 1, and no variable's cost is out of scale."""
+def rescaled_near(program: ConicProgram, point: Array) -> ConicProgram:
+    """Take units in which an earlier answer is near 1, and no variable's cost is out of scale."""
     total, cost = max(1.0, abs(float(program.cost @ point))), np.abs(program.cost)
-    with np.errstate(divide="ignore"):
-        usual = np.where(
-            cost > 0, program.unit.clip(_CHEAP * total / cost, _DEAR * total / cost), program.unit
-        )
-    return np.asarray(np.maximum(np.abs(point), usual))
+    budget = total / np.where(cost > 0, cost, np.nan)
+    # A variable that only cones hold may be so small that its size does not matter.
+    is_loose = ~np.isin(np.arange(program.width), program.rows.part(0, program.linear).column)
+    usual = np.fmin(np.fmax(program.unit, _CHEAP * budget * is_loose), _DEAR * budget)
+    return replace(
+        program, unit=np.maximum(np.abs(point), usual), least_cost_unit=_COST_UNIT * total
+    )
 
 
 def _far_cones(form: Stacked) -> list[slice]:

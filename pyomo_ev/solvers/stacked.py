@@ -60,7 +60,7 @@ class Stacked:
         is_met = (largest == 0)[group] & (np.abs(matrix.constants) < 1e-7)
         constants = np.where(is_met, 0, matrix.constants) / row_unit
         cost = program.cost * program.unit
-        cost_unit = typical_size(cost)
+        cost_unit = max(typical_size(cost), program.least_cost_unit)
         return cls(
             cost / cost_unit,
             replace(matrix, data=-data / row_unit[matrix.indices], constants=constants),

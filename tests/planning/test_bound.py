@@ -106,3 +106,10 @@ def test_a_band_that_only_just_fails_is_diagnosed_in_figures_above_zero():
 @pytest.mark.parametrize("seed", range(30))
 def test_a_sample_of_awkward_instances_gets_right_answers(seed):
     assert awkward.verdict(seed).startswith(("optimal", "infeasible"))
+
+
+def test_a_huge_fleet_with_empty_regions_needs_no_other_solver():
+    city = generate(6, 3, seed=1)
+    city = awkward.scaled(city, np.random.default_rng(1), "nominal")
+    city = city.replace(low_battery=city.low_battery * [0, 0, 0, 0, 0, 1], theta=1e5, alpha=3)
+    assert pyomo_ev.solve(city, "nominal", "clarabel").status == "optimal"
