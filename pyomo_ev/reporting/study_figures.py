@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.city.city import City
@@ -17,10 +17,11 @@ from pyomo_ev.reporting.page import COLOURS
 from pyomo_ev.reporting.study_text import value_text
 from pyomo_ev.steps import DAY, HOUR
 from pyomo_ev.studies.evaluate import Run
-from pyomo_ev.studies.summary import Study, grouped, measure
+from pyomo_ev.studies.summary import SERVED_GOAL, Study, grouped, measure
 
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _SKY, _BLACK, _GREY = COLOURS
 _PERCENT = FuncFormatter(lambda share, _: f"{100 * share:.3g}%")
+_KNOBS = {"band_width": "width", "unserved_penalty": "p", "crowding_penalty": "φ"}
 _LINES = {
     "none": (_GREY, ":"),
     "proportional": (_GREY, "-"),
@@ -29,12 +30,13 @@ _LINES = {
     "robust": (_RED, "-"),
     "foresight": (_PINK, "--"),
     "recommended": (_BLUE, "-"),
-    "frugal": (_GREEN, "-"),
+    "frugal": (_SKY, "-"),
+    "service": (_GREEN, "-"),
 }
 
 
 def forecast_figure(run: Run) -> Figure:
-    """The paper's Figure 1: forecasts one step ahead against what came, over the whole city."""
+    """Draw the paper's Figure 1: forecasts one step ahead against what came, city-wide."""
     figure, hours = Figure((9, 3.2)), _hours(run)
     subjects = {"demand": "requests a step", "supply": "charges finished a step (simulated)"}
     for axes, (subject, label) in zip(figure.subplots(1, 2), subjects.items(), strict=True):
@@ -48,7 +50,7 @@ def forecast_figure(run: Run) -> Figure:
 
 
 def day_figure(runs: Sequence[Run], metric: str, label: str) -> Figure:
-    """A metric's mean in each hour of the day, for each policy."""
+    """Draw a metric's mean in each hour of the day, for each policy."""
     figure, policies = Figure((9, 3.2)), grouped(runs, "policy")
     axes, hours = figure.subplots(), _hours(runs[0]).astype(int)
     shown = np.unique(hours)
@@ -75,31 +77,57 @@ def day_figure(runs: Sequence[Run], metric: str, label: str) -> Figure:
     return figure
 
 
-def trade_off_figure(study: Study) -> Figure:
-    figure, curves = Figure((9, 4.6)), grouped(study["trade_off"], "policy")
+def trade_off_figure(study: Study, metric: str, label: str) -> Figure:
+    """Draw a metric against distance, as each policy's knobs are turned one at a time."""
+    figure, policies = Figure((9, 4.6)), grouped(study["trade_off"], "policy")
     axes = figure.subplots()
-    for (name, points), line in zip(curves.items(), _lines(curves), strict=True):
-        distance, unserved = ([point[key] for point in points] for key in ("distance", "unserved"))
-        if name == "none" and len(curves) > 1:  # so far off that it would crowd the rest together
-            aside = (
-                f"none, not shown:\n{distance[0]:,.0f} km, {value_text('unserved', unserved[0])}"
-            )
-            axes.plot([], [], " ", label=aside)
+    for (name, points), line in zip(policies.items(), _lines(policies), strict=True):
+        if name == "none" and len(policies) > 1:  # so far off that it would crowd the rest together
+            aside = f"{points[0]['distance']:,.0f} km, {value_text(metric, points[0][metric])}"
+            axes.plot([], [], " ", label=f"none, not shown:\n{aside}")
             continue
-        axes.plot(distance, unserved, marker="o", markersize=4, label=name, **line)
-        own = [p["band_width"] for p in points].index(
-            study["policies"][name]["settings"]["band_width"]
-        )
-        axes.scatter(distance[own], unserved[own], 110, "none", edgecolors=line["color"])
+        settings = study["policies"][name]["settings"]
+        knobs = [knob for knob in _KNOBS if points[0].get(knob) is not None]
+        turned = [knob for knob in knobs if len({point[knob] for point in points}) > 1]
+        for n, knob in enumerate(turned or knobs[:1]):
+            curve = [p for p in points if all(p[k] == settings[k] for k in turned if k != knob)]
+            style: dict[str, Any] = line | ({"linestyle": ":"} if n else {})
+            title = f"{name}, by {_KNOBS[knob]}" if len(knobs) > 1 else name
+            x, y = ([point[key] for point in curve] for key in ("distance", metric))
+            axes.plot(x, y, marker="o", markersize=4, label=title, **style)
+            for point in curve if len(knobs) > 1 else ():
+                if point[knob] != settings[knob]:
+                    _label_point(axes, f"{_KNOBS[knob]} = {point[knob]:g}", point, metric)
+        own = next(p for p in points if all(p[knob] == settings[knob] for knob in turned))
+        axes.scatter(own["distance"], own[metric], 110, "none", edgecolors=line["color"])
     axes.set_ylim(bottom=0)
-    axes.yaxis.set_major_formatter(_PERCENT)
-    axes.set(xlabel="km dispatched a step", ylabel="requests unserved")
+    axes.margins(x=0.08)
+    if metric == "unserved":
+        axes.yaxis.set_major_formatter(_PERCENT)
+    axes.set(xlabel="km sent a step", ylabel=label)
+    _legend(figure, axes)
+    return figure
+
+
+def fleet_figure(study: Study) -> Figure:
+    """Draw each policy's share of unserved requests against the size of the fleet."""
+    figure, policies = Figure((9, 4)), grouped(study["fleet_sizes"], "policy")
+    axes = figure.subplots()
+    for (name, rows), line in zip(policies.items(), _lines(policies), strict=True):
+        cars, unserved = ([row[key] for row in rows] for key in ("fleet", "unserved"))
+        axes.plot(cars, unserved, marker="o", markersize=4, label=name, **line)
+    axes.axhline(1 - SERVED_GOAL, color=_RED, linewidth=0.7, label=f"{SERVED_GOAL:.0%} served")
+    axes.set_yscale("symlog", linthresh=1e-3, linscale=0.4)  # a logarithmic scale that can show 0
+    axes.yaxis.set(major_formatter=_PERCENT, minor_formatter=NullFormatter())
+    axes.set_xticks(cars, [f"{size:,}" for size in cars])
+    axes.set_ylim(0, 1.5 * max(0.01, *(row["unserved"] for row in study["fleet_sizes"])))
+    axes.set(xlabel="cars in the fleet", ylabel="requests unserved")
     _legend(figure, axes)
     return figure
 
 
 def unserved_map(city: City, policies: Mapping[str, Sequence[Run]]) -> Figure:
-    """Each region's share of unserved requests, in one panel for each policy."""
+    """Map each region's share of unserved requests, in one panel for each policy."""
     shapes = city.zones.projected
     west, south, east, north = shapely.total_bounds(shapes)
     tall = (north - south) / (east - west)
@@ -132,6 +160,11 @@ def unserved_map(city: City, policies: Mapping[str, Sequence[Run]]) -> Figure:
     return figure
 
 
+def _label_point(axes: Axes, text: str, point: Mapping[str, Any], metric: str) -> None:
+    place = point["distance"], point[metric]
+    axes.annotate(text, place, (4, 4), textcoords="offset points", fontsize=8, color="#555")
+
+
 def _outline(shape: object) -> Path:
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(shape)))
     return Path.make_compound_path(*(Path(shapely.get_coordinates(r), closed=True) for r in rings))
@@ -153,5 +186,5 @@ def _legend(figure: Figure, axes: Axes) -> None:
 
 def _lines(names: Mapping[str, object]) -> list[dict[str, Any]]:
     own = [name for name in names if name not in _LINES]
-    styles = _LINES | {name: (COLOURS[(5 + n) % len(COLOURS)], "-.") for n, name in enumerate(own)}
+    styles = _LINES | {name: (COLOURS[(4 + n) % len(COLOURS)], "-.") for n, name in enumerate(own)}
     return [dict(zip(("color", "linestyle"), styles[name], strict=True)) for name in names]

@@ -7,8 +7,9 @@ from pyomo_ev.files import csv_text, json_text
 from pyomo_ev.ingest.clock import moment_text
 from pyomo_ev.reporting import study_figures, study_text
 from pyomo_ev.reporting.page import page_files, style
+from pyomo_ev.reporting.study_figures import trade_off_figure
 from pyomo_ev.studies.evaluate import Evaluation, Run
-from pyomo_ev.studies.summary import METRICS, Study, grouped
+from pyomo_ev.studies.summary import METRICS, PICKUP_METRICS, Study, grouped
 
 # He, Pepin, Wang, Zhang and Miao (2020), Table I.
 _PAPER_THRESHOLDS = {
@@ -16,17 +17,19 @@ _PAPER_THRESHOLDS = {
     "gamma2": (3.715, 2.832, 2.006, 1.768, 1.374, 1.317),
 }
 _AXES = {
-    "distance": "km dispatched a step",
+    "distance": "km sent a step",
     "supply_unfairness": "supply-demand unfairness",
     "utilisation_unfairness": "utilisation unfairness",
     "unserved": "requests unserved",
     "queue": "cars waiting for a port",
 }
+_FIGURES = *METRICS, "seconds", "fallbacks", *PICKUP_METRICS, "worst_unserved"
 
 
 def study_files(
     city: City, study: Study, found: Evaluation, folder: Path
 ) -> dict[Path, str | bytes]:
+    """Return the content of each file that a study writes into `folder`."""
     policies = grouped(found.runs, "policy")
     mapped = dict.fromkeys((study["baseline"], study_text.best_policy(study)))
     with style():
@@ -34,21 +37,27 @@ def study_files(
         figures |= {m: study_figures.day_figure(found.runs, m, label) for m, label in _AXES.items()}
         figures["map"] = study_figures.unserved_map(city, {name: policies[name] for name in mapped})
         if study["trade_off"]:
-            figures["trade_off"] = study_figures.trade_off_figure(study)
+            figures["trade_off"] = trade_off_figure(study, "unserved", _AXES["unserved"])
+        if any("crowding_penalty" in point for point in study["trade_off"]):
+            metric = "supply_unfairness"
+            figures["fairness_trade_off"] = trade_off_figure(study, metric, _AXES[metric])
+        if study["fleet_sizes"]:
+            figures["fleet_sizes"] = study_figures.fleet_figure(study)
         files = page_files(
             folder,
             "report.html",
             figures,
             study=study,
             text=study_text,
-            metrics=METRICS,
             axes=_AXES,
             paper_thresholds=_PAPER_THRESHOLDS,
         )
     steps = [row for run in found.runs for row in _step_rows(run)]
     summary = [{"policy": name} | own for name, own in study["policies"].items()]
+    if sizes := study["fleet_sizes"]:
+        files[folder / "fleet_sizes.csv"] = csv_text(sizes, ("policy", "fleet", *_FIGURES))
     return files | {
-        folder / "policies.csv": csv_text(summary, ("policy", *METRICS, "seconds", "fallbacks")),
+        folder / "policies.csv": csv_text(summary, ("policy", *_FIGURES)),
         folder / "steps.csv": csv_text(steps, list(steps[0])),
         folder / "study.json": json_text(study),
     }

@@ -1,24 +1,32 @@
 """A simulation study in words and as a table, for the terminal and the page alike."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from pyomo_ev.reporting.text import count, number, table
-from pyomo_ev.studies.summary import METRICS, Study
+from pyomo_ev.studies.summary import SERVED_GOAL, Study, grouped
 
 HEADINGS = {
-    "distance": "km",
+    "distance": "km sent",
+    "pickup_distance": "km to pickups",
+    "empty_distance": "empty km",
     "unserved": "unserved",
+    "worst_unserved": "worst region",
+    "wait": "wait min",
     "supply_unfairness": "supply unfairness",
     "utilisation_unfairness": "utilisation unfairness",
     "queue": "queue",
 }
 NOUNS = {
     "distance": "distance",
+    "empty_distance": "empty km with pickups",
     "unserved": "unserved requests",
+    "wait": "waits",
     "supply_unfairness": "supply-demand unfairness",
     "utilisation_unfairness": "utilisation unfairness",
     "queue": "charging queues",
 }
+_TABLES = list(HEADINGS)[:6], list(HEADINGS)[6:]  # a terminal is too narrow for all in one
 # He, Pepin, Wang, Zhang and Miao (2020), Figures 2 to 4: robust against non-robust.
 PAPER_CHANGES = {
     "distance": -0.1449,
@@ -27,16 +35,17 @@ PAPER_CHANGES = {
 }
 
 
-def value_text(metric: str, value: float) -> str:
-    return (
-        f"{value:.{1 if value >= 0.1 else 2}%}"
-        if metric == "unserved"
-        else number(value, 0 if value >= 100 else 1)
-    )
+def value_text(metric: str, value: float | None) -> str:
+    """Format a metric's value with the digits that it deserves."""
+    if value is None:
+        return "–"
+    if metric.endswith("unserved"):
+        return f"{value:.{1 if value >= 0.1 else 2}%}"
+    return number(value, 2 if metric == "wait" else 0 if value >= 100 else 1)
 
 
 def change_text(difference: dict[str, Any]) -> str:
-    """A relative change, and its interval where there is one."""
+    """Format a relative change, and its interval where there is one."""
     if difference["change"] is None:
         return "–"
     decimals = 1 if difference["change"] < 1 else 0
@@ -47,7 +56,7 @@ def change_text(difference: dict[str, Any]) -> str:
 
 
 def best_policy(study: Study) -> str:
-    """The one that serves most, of those that mostly worked and that an operator can have."""
+    """Return the policy that serves most, of those that mostly worked and need no foresight."""
     policies: dict[str, Any] = study["policies"]
 
     def rank(name: str) -> tuple[bool, bool, float]:
@@ -58,20 +67,24 @@ def best_policy(study: Study) -> str:
 
 
 def conclusions(study: Study) -> list[str]:
+    """Return what the study found, as a few short paragraphs."""
     policies, baseline, best = study["policies"], study["baseline"], best_policy(study)
     fewest = min(
         policies[name]["unserved"] for name in policies if name == best or name != "foresight"
     )
     lines = []
-    for name in dict.fromkeys(n for n in (best, "recommended") if n in policies):
+    advised = "service" if "service" in policies else "recommended"
+    for name in dict.fromkeys(n for n in (best, advised) if n in policies):
         share = value_text("unserved", policies[name]["unserved"])
         rank = ""
         if len(policies) > 1 and policies[name]["unserved"] == fewest:
             rank = ", the fewest without foresight" if "foresight" in policies else ", the fewest"
         lines.append(f"The policy {name} left {share} of requests unserved{rank}.")
         if name != baseline:
-            changes = _changes(policies[name]["against_baseline"], METRICS)
-            lines[-1] += f" Against {baseline}: {changes}."
+            lines[-1] += _gains_and_losses(policies[name]["against_baseline"], baseline)
+    if needs := study["cars_needed"]:
+        cars = "; ".join(f"{name} {cars_text(own)}" for name, own in needs.items())
+        lines.append(f"Cars needed to serve {SERVED_GOAL:.0%} of requests: {cars}.")
     lines += [
         f"The policy {name} failed in {own['fallbacks']:,} of {own['steps']:,} steps, so its "
         "figures there are those of proportional."
@@ -90,13 +103,29 @@ def conclusions(study: Study) -> list[str]:
     return lines
 
 
+def cars_text(needed: dict[str, Any]) -> str:
+    """Say how many cars a policy needs, as closely as the sizes that were run allow."""
+    if needed["cars"]:
+        return f"about {float(format(needed['cars'], '.3g')):,.0f}"
+    return f"at most {needed['enough']:,}" if needed["enough"] else f"over {needed['too_few']:,}"
+
+
 def scope(study: Study) -> str:
-    days, city = study["days"], study["city"]
+    """Say what was simulated, and how."""
+    days, city, simulator = study["days"], study["city"], study["simulator"]
     dates = days[0] if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"
+    share = "" if study["sample"] == 1 else f"a random {100 * study['sample']:.3g}% of "
+    until = study["measured_until"].replace("24:00", "midnight")
+    if simulator["name"] == "hive":
+        method = f"They ran in HIVE, on {simulator['streets']}; the policy none is HIVE's default"
+    elif simulator["matching"] == "nearest":
+        method = "Each request got the nearest car"
+    else:
+        method = "Each request got a car of its own region, with a pickup of 2 min"
     return (
-        f"{count(city['fleet'], 'simulated car')} met the recorded requests of {dates}, "
-        f"{study['measured_from']} to midnight, with {count(study['seeds'], 'seed')}. "
-        f"Means are per step of {city['step_seconds'] / 60:g} min."
+        f"{count(study['simulated_cars'], 'simulated car')} met {share}the recorded requests of "
+        f"{dates}, {study['measured_from']} to {until}, with {count(study['seeds'], 'seed')}. "
+        f"{method}. Means are per step of {city['step_seconds'] / 60:g} min."
     )
 
 
@@ -107,27 +136,62 @@ def interval_note(study: Study) -> str:
     return "one day and one seed give no confidence interval"
 
 
+def fleet_table(study: Study) -> tuple[list[str], list[list[str]]]:
+    """Return a header and a row for each policy: its share unserved at each size, and its need."""
+    needs = study["cars_needed"]
+    sizes = [f"{fleet:,} cars" for fleet in grouped(study["fleet_sizes"], "fleet")]
+    rows = [
+        [name, *(value_text("unserved", row["unserved"]) for row in own), cars_text(needs[name])]
+        for name, own in grouped(study["fleet_sizes"], "policy").items()
+    ]
+    return ["policy", *sizes, f"cars for {SERVED_GOAL:.0%}"], rows
+
+
 def describe_study(study: Study) -> str:
+    """Return the study as text for a terminal."""
     policies, baseline = study["policies"], study["baseline"]
-    means = [
-        (name, *(value_text(m, own[m]) for m in METRICS), number(own["seconds"]), own["fallbacks"])
-        for name, own in policies.items()
+    first, second = ({m: HEADINGS[m] for m in metrics} for metrics in _TABLES)
+    parts = [
+        scope(study),
+        _by_policy(policies, first, value_text),
+        _by_policy(policies, second | {"seconds": "solve s", "fallbacks": "fallbacks"}, _cell),
     ]
-    changes = [
-        (name, *(change_text(own["against_baseline"][m]) for m in METRICS))
-        for name, own in policies.items()
-        if name != baseline
-    ]
-    header = "policy", *(HEADINGS[m] for m in METRICS)
-    parts = [scope(study), table((*header, "solve s", "fallbacks"), means, "<>>>>>>>")]
-    if changes:
+    if others := {n: own["against_baseline"] for n, own in policies.items() if n != baseline}:
+        del first["worst_unserved"], first["pickup_distance"]
+        parts.append(f"Against {baseline} ({interval_note(study)}):")
         parts += [
-            f"\nAgainst {baseline} ({interval_note(study)}):",
-            table(header, changes, "<>>>>>"),
+            _by_policy(others, shown, lambda _, d: change_text(d)) for shown in (first, second)
         ]
-    return "\n".join([*parts, "", *conclusions(study)])
+    if study["fleet_sizes"]:
+        header, rows = fleet_table(study)
+        parts += [
+            "Unserved requests by fleet size:",
+            table(header, rows, "<".ljust(len(header), ">")),
+        ]
+    return "\n\n".join([*parts, "\n".join(conclusions(study))])
 
 
-def _changes(differences: dict[str, Any], metrics: tuple[str, ...]) -> str:
+def _by_policy(
+    policies: dict[str, Any], headings: dict[str, str], cell: Callable[[str, Any], str]
+) -> str:
+    rows = [(name, *(cell(key, own[key]) for key in headings)) for name, own in policies.items()]
+    return table(("policy", *headings.values()), rows, "<" + ">" * len(headings))
+
+
+def _cell(key: str, value: float) -> str:
+    return value_text(key, value) if key in HEADINGS else number(value, 2 * (key == "seconds"))
+
+
+def _gains_and_losses(differences: dict[str, Any], baseline: str) -> str:
+    changes = {m: differences[m]["change"] or 0 for m in NOUNS}
+    better, worse = ([m for m in NOUNS if sign * changes[m] >= 0.0005] for sign in (-1, 1))
+    return "".join(
+        f" {verdict} than {baseline} in {_changes(differences, metrics)}."
+        for verdict, metrics in (("It does better", better), ("It does worse", worse))
+        if metrics
+    )
+
+
+def _changes(differences: dict[str, Any], metrics: Sequence[str]) -> str:
     known = [name for name in metrics if differences[name]["change"] is not None]
     return ", ".join(f"{NOUNS[name]} {change_text(differences[name])}" for name in known)

@@ -52,10 +52,26 @@ class StepResult:
     unserved: Array  # passengers who gave up in each region
     charged: Array  # cars that finished charging in each region
     queue: float  # cars waiting for a port, on average
+    waited: float  # seconds from request to pickup, summed over those served
+    pickup_distance: float
+    # What a simulator learns only as time passes, and so could not put in its `DispatchResult`.
+    distance: float = 0
+    arrivals: Array | int = 0
+
+
+class Pickups(NamedTuple):
+    """The requests that got a car in one minute, with their total wait and the km to them."""
+
+    served: int
+    waited: float
+    distance: float
 
 
 class Fleet:
-    """`census` gives the cars over (state, region) at the time `now`."""
+    """Cars that serve the requests of their own region.
+
+    `census` gives the cars over (state, region) at the time `now`.
+    """
 
     def __init__(
         self, layout: Layout, vehicles: Vehicles, census: Array, now: int, seed: list[int]
@@ -77,9 +93,10 @@ class Fleet:
         # Drawn in advance, so that a car's n-th charge is as slow under every policy.
         self._slowness = random.lognormal(-(CHARGE_SPREAD**2) / 2, CHARGE_SPREAD, (cars, _DRAWS))
         self._charges = np.zeros(cars, int)
-        self._waiting = np.zeros((0, 4))  # requests: start, origin, destination, duration
+        self._waiting = np.zeros((0, 4))  # a row for each request, as `_requests` makes them
 
     def census(self) -> Array:
+        """Count the cars over (state, region)."""
         cells = self.state * self.regions + self.place
         return np.bincount(cells, minlength=4 * self.regions).reshape(4, -1)
 
@@ -106,21 +123,26 @@ class Fleet:
 
     def run(self, trips: Trips, until: int) -> StepResult:
         """Let time pass, and the requests among `trips` arrive."""
-        served, queues = 0, []
+        pickups, queues = [], []
         unserved, charged = np.zeros((2, self.regions), int)
         due = trips.between(self.now, until)
-        requests = np.column_stack([due.start, due.origin, due.destination, due.duration])
+        requests = self._requests(due)
         while self.now < until:
             before, self.now = self.now, min(self.now + TICK, until)
             charged += self._finish(self.now - before)
             queues.append(self._plug_in())
             new = requests[slice(*np.searchsorted(due.start, [before, self.now]))]
             self._waiting = np.concatenate([self._waiting, new])
-            served += self._serve()
+            pickups.append(self._serve())
             patient = self._waiting[:, 0] + PATIENCE > self.now
             unserved += np.bincount(self._waiting[~patient, 1].astype(int), minlength=self.regions)
             self._waiting = self._waiting[patient]
-        return StepResult(served, unserved, charged, float(np.mean(queues)))
+        served, waited, distance = map(sum, zip(*pickups, strict=True))
+        return StepResult(served, unserved, charged, float(np.mean(queues)), waited, distance)
+
+    def _requests(self, trips: Trips) -> Array:
+        """Return a row for each trip: its start, origin, destination and duration."""
+        return np.column_stack([trips.start, trips.origin, trips.destination, trips.duration])
 
     def _finish(self, seconds: int) -> Array:
         """End the trips and charges that are over. Returns the charges, by region."""
@@ -147,21 +169,24 @@ class Fleet:
         self._charges[cars] += 1
         return int(queue.sum()) - len(cars)
 
-    def _serve(self) -> int:
+    def _serve(self) -> Pickups:
+        """Give each waiting request the car that has stood longest in its region."""
         origin, destination = self._waiting[:, 1:3].astype(int).T
         cars, requests = self._match((self.state == VACANT) & (self.free_at <= self.now), origin)
         goal, recorded = destination[requests], self._waiting[requests, 3]
         length = self.layout.trip_length[origin[requests], goal]
         duration = PICKUP + np.where(np.isnan(recorded), self._seconds(length), recorded)
-        length = length + self.vehicles.speed * PICKUP / HOUR
+        approach = self.vehicles.speed * PICKUP / HOUR
+        length = length + approach
         able = self.charge[cars] >= length + self.layout.to_station[goal]
         # A car that must turn a trip down goes to the back of the rank.
         self.free_at[cars] = self.now + duration * able
         cars = cars[able]
         self.state[cars], self.place[cars] = OCCUPIED, goal[able]
         self.charge[cars] -= length[able]
+        waited = float(np.sum(self.now + PICKUP - self._waiting[requests[able], 0]))
         self._waiting = np.delete(self._waiting, requests[able], axis=0)
-        return len(cars)
+        return Pickups(len(cars), waited, approach * len(cars))
 
     def _choose_stations(self) -> tuple[Array, Array]:
         """One driver after another takes the station in range with the least drive plus wait."""
@@ -178,6 +203,7 @@ class Fleet:
         return cars, stations[np.array(choices, int)]
 
     def _drive(self, cars: Array, goal: Array) -> float:
+        """Start the cars toward their regions, and return the km to count now."""
         length = self.layout.distance[self.place[cars], goal]
         self.free_at[cars] = np.maximum(self.free_at[cars], self.now) + self._seconds(length)
         self.charge[cars] -= length

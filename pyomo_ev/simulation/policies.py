@@ -1,11 +1,8 @@
 """Policies. Each is a function from an instance to orders, with the settings of that instance."""
 
-import sys
-import traceback
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -15,23 +12,32 @@ from pyomo_ev.errors import Fault, InputError, SolverError, listing, suggestion
 from pyomo_ev.files import read_bytes
 from pyomo_ev.instance import Instance
 from pyomo_ev.simulation.proportional import proportional_moves
+from pyomo_ev.simulation.script import (
+    MOST_BYTES,
+    Neighbours,
+    PolicyCrashError,
+    ScriptProcess,
+    find_neighbours,
+)
 
 Decide = Callable[[Instance], Iterable[Any]]
 
 
 @dataclass(frozen=True)
 class Policy:
-    """A description, which can travel to another process and `start` there."""
+    """The description of a policy, which can travel to another process and be started there."""
 
     name: str
     settings: Settings
     formulation: str | None = None
     foresight: bool = False
     script: tuple[str, bytes] | None = None  # a user's file: its name and content
+    neighbours: Neighbours = field(default_factory=Neighbours)
 
     def start(self, time_limit: float) -> Decide:
+        """Return the function that gives this policy's orders for an instance."""
         if self.script:
-            return _from_script(*self.script)
+            return ScriptProcess(*self.script, self.neighbours, time_limit)
         if self.formulation:
             return _planning(self.formulation, time_limit)
         return proportional if self.name == "proportional" else lambda instance: ()
@@ -49,25 +55,33 @@ BUILT_IN = {
         Policy("foresight", _PAPER, "nominal", foresight=True),
         Policy("recommended", replace(PRESETS["recommended"], scenarios=0), "conic"),
         Policy("frugal", replace(PRESETS["frugal"], scenarios=0), "conic"),
+        Policy("service", PRESETS["service"], "service"),
     )
 }
 
 
 def find_policy(name: str) -> Policy:
-    """A built-in policy, or the one in a `.py` file."""
+    """Return a built-in policy, or the one in a `.py` file."""
     if name in BUILT_IN:
         return BUILT_IN[name]
     if not name.lower().endswith(".py"):
         hint = suggestion(name, BUILT_IN) or f"; give a .py file or one of {listing(BUILT_IN)}"
         raise InputError(Fault(f"{name} is not a policy{hint}", "--policy"))
-    script = name, read_bytes(name, 1 << 24)
-    _from_script(*script)  # so that a mistake shows before any run starts
-    label = Path(name).stem
-    return Policy(name if label in BUILT_IN else label, PRESETS["recommended"], script=script)
+    script = name, read_bytes(name, MOST_BYTES)
+    neighbours = find_neighbours(*script)
+    try:  # it is loaded once now, so that a mistake shows before any run starts
+        preset = ScriptProcess(*script, neighbours, time_limit=1).settings
+    except PolicyCrashError as error:
+        raise InputError(f"{error} while it was being loaded") from None
+    if preset not in PRESETS:
+        hint = suggestion(preset, PRESETS) or f"; there are {listing(PRESETS)}"
+        raise InputError(Fault(f"{preset} is not a preset{hint}", "instance_settings", name))
+    label = name if Path(name).stem in BUILT_IN else Path(name).stem
+    return Policy(label, PRESETS[preset], script=script, neighbours=neighbours)
 
 
 def proportional(instance: Instance) -> list[tuple[str, str, str, int]]:
-    """Vacant cars toward each region's share of the forecast. Drivers choose their stations."""
+    """Move vacant cars toward each region's share of the forecast, and leave charging alone."""
     vacant, demand = instance.vacant.astype(int), instance.demand[0]
     ratio = max(1, demand.sum()) / max(1, vacant.sum())
     band = np.round([instance.ratio_low[0] / ratio, instance.ratio_high[0] / ratio], 4)
@@ -84,32 +98,8 @@ def _planning(formulation: str, time_limit: float) -> Decide:
 
     def decide(instance: Instance) -> Iterable[Any]:
         plan = planner.solve(instance)
-        if plan.status != "optimal":
+        if plan.rounding is None:  # it has no dispatch
             raise SolverError(plan.status, f"the solve ended as {plan.status}")
         return plan.records["dispatch"]
 
     return decide
-
-
-def _from_script(file: str, source: bytes) -> Decide:
-    module = sys.modules["_pyomo_ev_policy"] = ModuleType("_pyomo_ev_policy")
-    module.__file__ = file
-    if (folder := str(Path(file).resolve().parent)) not in sys.path:
-        sys.path.append(folder)  # it may import its neighbours, as a script may
-    try:
-        exec(compile(source, file, "exec"), vars(module))
-    except SyntaxError as error:
-        raise InputError(Fault(error.msg, file=file, line=error.lineno)) from None
-    except (Exception, SystemExit) as error:
-        raise InputError(blame(error, file)) from None
-    if not callable(decide := getattr(module, "policy", None)):
-        raise InputError(Fault("must define a function policy(instance)", file=file))
-    return decide
-
-
-def blame(error: BaseException, file: str | None) -> Fault:
-    """An exception, with the line of a user's file at which it arose."""
-    frames = traceback.extract_tb(error.__traceback__)
-    lines = [frame.lineno for frame in frames if frame.filename == file]
-    kind = "" if isinstance(error, InputError | SolverError) else f"{type(error).__name__}: "
-    return Fault(f"{kind}{error}", file=file, line=lines[-1] if lines else None)

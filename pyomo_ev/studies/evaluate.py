@@ -4,45 +4,78 @@ import hashlib
 import pickle
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pyomo_ev.city.city import City
 from pyomo_ev.city.counts import count_demand
+from pyomo_ev.city.settings import Settings
 from pyomo_ev.errors import InputError, SolverError, listing
 from pyomo_ev.forecasting.forecaster import MEMORY
 from pyomo_ev.ingest.clock import moment_text
 from pyomo_ev.ingest.records import Trips
-from pyomo_ev.simulation.day import OPENS, Day, Rules, run_day
+from pyomo_ev.simulation.day import PAPER_HOURS, Day, Rules, run_day
 from pyomo_ev.simulation.policies import Policy
-from pyomo_ev.steps import DAY, Steps
+from pyomo_ev.steps import DAY, HOUR, Steps
 from pyomo_ev.studies.runner import Failure, Task, Workers, run_all
 
 MAX_RUNS = 20_000
-WIDTHS = 0.5, 1.0, 2.0, 4.0
+WIDTHS = 0.5, 1.0, 2.0, 4.0  # of the band, in a sweep
+PENALTY_FACTORS = {"unserved_penalty": (0.25, 0.5, 3), "crowding_penalty": (0, 3)}  # likewise
+OPENS = PAPER_HOURS[0] * HOUR
 
-Run = dict[str, Any]  # what `run_day` returns, with its policy, band_width, day and seed
+Run = dict[str, Any]  # what `run_day` returns, with its policy, knobs, fleet, day and seed
 
 
 @dataclass(frozen=True)
 class Design:
+    """What a study runs."""
+
     policies: Sequence[Policy]
     seeds: int = 1
     sweep_days: int = 2
     rules: Rules = field(default_factory=Rules)
+    fleets: Sequence[int] = ()
 
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The runs of a study."""
+
     runs: list[Run]  # each policy as it is, on every day and seed
-    sweep: list[Run]  # each policy at each width of the band, on the first days and seed
+    sweep: list[Run]  # each policy at each setting of its sweep, on the first days and seed
+    sizes: list[Run]  # as `runs`, with each of the design's fleets
+
+
+class _Case(NamedTuple):
+    policy: Policy
+    day: Day
+    seed: int
+    fleet: int
+
+
+def knobs(settings: Settings) -> dict[str, float]:
+    """Return the settings that a sweep turns: the two penalties of `service`, or else the band."""
+    names = PENALTY_FACTORS if settings.for_service else ["band_width"]
+    return {name: getattr(settings, name) for name in names}
+
+
+def sweep_of(policy: Policy, rules: Rules) -> list[Policy]:
+    """Return the policy as it is, and with one knob at a time turned to other values."""
+    if policy.name == "none":
+        return [policy]
+    own, turned = knobs(policy.settings), {policy.settings}
+    for name in own.keys() - rules.overrides.keys():
+        values = [f * own[name] for f in PENALTY_FACTORS.get(name, ())] or WIDTHS
+        turned |= {replace(policy.settings, **{name: value}) for value in values}  # type: ignore[arg-type]
+    ordered = sorted(turned, key=lambda settings: list(knobs(settings).values()))
+    return [replace(policy, settings=settings) for settings in ordered]
 
 
 def recorded_days(city: City, trips: Trips, start: int, until: int) -> tuple[list[Day], list[str]]:
-    """The days that the trips, by region, cover; and what a user should know of them."""
+    """Return the days that these trips, given by region, cover, and warnings about them."""
     days, warnings = [], []
     midnights = np.unique(trips.between(start, until).start // DAY * DAY).tolist()
     for midnight in midnights:
@@ -81,48 +114,63 @@ def _share_unrecorded(city: City, day: Day) -> float:
 def evaluate(
     city: City, days: Sequence[Day], design: Design, workers: Workers, journal: Path | None
 ) -> Evaluation:
-    if len(design.policies) * len(days) * (design.seeds + len(WIDTHS)) > MAX_RUNS:
-        raise InputError(
-            f"that is more than the limit of {MAX_RUNS:,} runs: take fewer days or seeds"
-        )
-    main = list(product(design.policies, days, range(design.seeds)))
-    swept = [
-        (replace(policy, settings=replace(policy.settings, band_width=width)), day, 0)
-        for policy in design.policies
-        for width in sorted({policy.settings.band_width, *WIDTHS})
-        if policy.name != "none" or width == policy.settings.band_width
-        for day in days[: design.sweep_days]
-    ]
+    """Run the design. Finished runs are kept in the `journal` folder, and reused from it."""
+    parts = _cases(city, days, design)
+    cases = [case for part in parts for case in part]
     known = {id(part): hashlib.sha256(pickle.dumps(part)).hexdigest() for part in (city, *days)}
-    patience = 120 + 2 * design.rules.time_limit * DAY / city.step
-    tasks = [
-        Task(
-            run_day,
-            (city, day, policy, seed, design.rules),
-            (known[id(city)], known[id(day)], policy, seed, design.rules),
-            patience,
-        )
-        for policy, day, seed in main + swept
-    ]
+    patience = 600 + 2 * (design.rules.time_limit + 30) * DAY / city.step
+    tasks = []
+    for policy, day, seed, fleet in cases:
+        rules = replace(design.rules, fleet=fleet)
+        identity = known[id(city)], known[id(day)], policy, seed, rules
+        label = f"{policy.name} on {date_text(day.start)}" if policy.script else None
+        tasks.append(Task(run_day, (city, day, policy, seed, rules), identity, patience, label))
     runs, failures = [], []
-    for (policy, day, seed), result in zip(
-        main + swept, run_all(tasks, workers, journal, "simulating"), strict=True
+    for (policy, day, seed, fleet), result in zip(
+        cases, run_all(tasks, workers, journal, "simulating"), strict=True
     ):
         if isinstance(result, Failure):
             failures.append(f"{policy.name} on {date_text(day.start)}: {result.cause}")
             continue
-        label = {"policy": policy.name, "band_width": policy.settings.band_width}
-        runs.append(label | {"day": date_text(day.start), "seed": seed} | result)
+        case = {"policy": policy.name, "knobs": knobs(policy.settings), "fleet": fleet}
+        runs.append(case | {"day": date_text(day.start), "seed": seed} | result)
     if failures:
         # Means over different days would not compare.
         raise SolverError(
             "error", f"{listing(dict.fromkeys(failures), 3)}. Run again to repeat only what failed"
         )
     # A user's policy may read other files, so its runs outlast an interruption but not the study.
-    for task, (policy, _, _) in zip(tasks, main + swept, strict=True):
+    for task, (policy, *_) in zip(tasks, cases, strict=True):
         if journal and policy.script:
             task.saved_in(journal).unlink(missing_ok=True)
-    return Evaluation(runs[: len(main)], runs[len(main) :])
+    in_order = iter(runs)
+    return Evaluation(*([next(in_order) for _ in part] for part in parts))
+
+
+def _cases(city: City, days: Sequence[Day], design: Design) -> list[list[_Case]]:
+    """Return what to run for each field of `Evaluation`."""
+    swept = [
+        _Case(variant, day, 0, city.fleet)
+        for policy in design.policies
+        for variant in sweep_of(policy, design.rules)
+        for day in days[: design.sweep_days]
+    ]
+    repeats = len(design.policies) * len(days) * design.seeds
+    if len(swept) + repeats * (1 + len(design.fleets)) > MAX_RUNS:
+        raise InputError(
+            f"that is more than the limit of {MAX_RUNS:,} runs: take fewer days or seeds"
+        )
+
+    def everywhere(fleets: Sequence[int]) -> list[_Case]:
+        return [
+            _Case(policy, day, seed, fleet)
+            for policy in design.policies
+            for fleet in fleets
+            for day in days
+            for seed in range(design.seeds)
+        ]
+
+    return [everywhere([city.fleet]), swept, everywhere(sorted(set(design.fleets)))]
 
 
 def date_text(time: int) -> str:

@@ -15,11 +15,16 @@ from pyomo_ev.forecasting.ambiguity import thresholds, whiten_by_sample
 from pyomo_ev.forecasting.series import Series
 from pyomo_ev.ingest.clock import moment_text
 from pyomo_ev.ingest.records import Ledger
+from pyomo_ev.simulation.metrics import worst_unserved
+from pyomo_ev.simulation.scale import simulated_cars
+from pyomo_ev.steps import DAY
 from pyomo_ev.studies.evaluate import Design, Evaluation, Run
 from pyomo_ev.version import __version__
 
 METRICS = "distance", "unserved", "supply_unfairness", "utilisation_unfairness", "queue"
+PICKUP_METRICS = "wait", "pickup_distance", "empty_distance"
 CONFIDENCE = 0.95
+SERVED_GOAL = 0.99  # the share of requests for which the cars that are needed are found
 RESAMPLE_SIZES = 10, 20, 50, 100, 500, 1000
 FORMAT, FORMAT_VERSION = "pyomo-ev study", 1
 
@@ -27,7 +32,7 @@ Study = dict[str, Any]
 
 
 def grouped(runs: Iterable[Run], *keys: str) -> dict[Any, list[Run]]:
-    """By the value of one key, or the values of several, in order of first appearance."""
+    """Group runs by the value of one key, or the values of several, in order of appearance."""
     groups: dict[Any, list[Run]] = {}
     for run in runs:
         values = tuple(run[key] for key in keys)
@@ -36,37 +41,52 @@ def grouped(runs: Iterable[Run], *keys: str) -> dict[Any, list[Run]]:
 
 
 def measure(runs: Sequence[Run], name: str) -> Array:
-    """A measure over (run, step)."""
+    """Return a measure over (run, step)."""
     return np.array([run["steps"][name] for run in runs])
 
 
+def level(runs: Sequence[Run], name: str) -> float:
+    """Return a measure's mean per step. That of `wait` is per passenger served."""
+    if name == "wait":
+        served = measure(runs, "served")
+        return float(np.sum(measure(runs, name) * served) / max(1, served.sum()))
+    return float(measure(runs, name).mean())
+
+
 def means(runs: Sequence[Run]) -> dict[str, Any]:
-    """Per step, but for `unserved`, which is a share of the requests."""
-    found = {name: float(measure(runs, name).mean()) for name in (*METRICS, "seconds")}
-    found["unserved"] /= (found["unserved"] + float(measure(runs, "served").mean())) or 1
-    return found | {"steps": measure(runs, "time").size, "fallbacks": fallback_causes(runs).total()}
+    """Return the figures of a group of runs, in which `unserved` is a share of the requests."""
+    found = {name: level(runs, name) for name in (*METRICS, "seconds", *PICKUP_METRICS)}
+    found["unserved"] /= (found["unserved"] + level(runs, "served")) or 1
+    daily = (np.mean([run["regions"][key] for run in runs], 0) for key in ("demand", "unserved"))
+    return found | {
+        "worst_unserved": worst_unserved(*daily),
+        "steps": measure(runs, "time").size,
+        "fallbacks": fallback_causes(runs).total(),
+    }
 
 
 def fallback_causes(runs: Sequence[Run]) -> Counter[str]:
     return sum((Counter(run["fallbacks"]) for run in runs), Counter())
 
 
-def differences(runs: Sequence[Run], baseline: Sequence[Run]) -> dict[str, dict[str, Any]]:
-    """Each metric's change as a share of the baseline's mean, with Student's paired interval.
+def differences(
+    runs: Sequence[Run], baseline: Sequence[Run], metrics: Sequence[str] = METRICS
+) -> dict[str, dict[str, Any]]:
+    """Return each metric's change as a share of the baseline, with Student's paired interval.
 
     The seeds of a day meet the same requests, so they are averaged, and days are the sample.
     Only where there is one day are its seeds the sample.
     """
     unit = "day" if len(grouped(runs, "day")) > 1 else "seed"
     found = {}
-    for name in METRICS:
+    for name in metrics:
         own, base = (
-            np.array([measure(group, name).mean() for group in grouped(side, unit).values()])
+            np.array([level(group, name) for group in grouped(side, unit).values()])
             for side in (runs, baseline)
         )
         change = low = high = None
         if base.any():
-            ratio = own.mean() / base.mean()
+            ratio = level(runs, name) / level(baseline, name)
             change = float(ratio - 1)
             if (n := len(own)) > 1:
                 # The standard error of a ratio of paired means, by the delta method.
@@ -77,17 +97,46 @@ def differences(runs: Sequence[Run], baseline: Sequence[Run]) -> dict[str, dict[
     return found
 
 
+def cars_needed(rows: Sequence[dict[str, Any]]) -> dict[str, int | None]:
+    """Return the fleet that serves `SERVED_GOAL`, from one policy's rows in order of their fleet.
+
+    It lies between the largest fleet that is `too_few` and the next, which is `enough`. `cars`
+    interpolates the logarithm of the share unserved, and is None unless there are both.
+    """
+    allowed = 1 - SERVED_GOAL
+    short = max((n for n, row in enumerate(rows) if row["unserved"] > allowed), default=-1)
+    few, many = (rows[n] if 0 <= n < len(rows) else {} for n in (short, short + 1))
+    cars = None
+    if few and many:
+        shares = np.log([max(many["unserved"], allowed / 100), few["unserved"]])
+        cars = round(float(np.interp(np.log(allowed), shares, [many["fleet"], few["fleet"]])))
+    return {"cars": cars, "too_few": few.get("fleet"), "enough": many.get("fleet")}
+
+
 def summarise(
     city: City, design: Design, found: Evaluation, trips: Ledger, warnings: Sequence[str]
 ) -> Study:
-    """The study as `simulate --json` prints it. The baseline is `nominal`, or else the first."""
+    """Return the study as `simulate --json` prints it. The baseline is `nominal`, or the first."""
     policies = grouped(found.runs, "policy")
     baseline = "nominal" if "nominal" in policies else next(iter(policies))
     fallbacks = [
         f"{name} fell back to proportional in {steps:,} of its steps: {cause}"
-        for name, runs in grouped(found.runs, "policy").items()
+        for name, runs in policies.items()
         for cause, steps in fallback_causes(runs).most_common(3)
     ]
+    fallbacks += [
+        f"{name} with {fleet:,} cars fell back to proportional in {steps:,} of its steps: {cause}"
+        for (name, fleet), runs in grouped(found.sizes, "policy", "fleet").items()
+        for cause, steps in fallback_causes(runs).most_common(1)
+        if fleet != city.fleet
+    ]
+    sizes = [
+        {"policy": name, "fleet": fleet} | means(runs)
+        for (name, fleet), runs in grouped(found.sizes, "policy", "fleet").items()
+    ]
+    swept = [run | {"point": tuple(run["knobs"].items())} for run in found.sweep]
+    compared, times = (*METRICS, *PICKUP_METRICS), found.runs[0]["steps"]["time"]
+    end = times[-1] + city.step
     return {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,
@@ -96,28 +145,34 @@ def summarise(
         "city": description(city),
         "trips": asdict(trips),
         "days": list(grouped(found.runs, "day")),
-        "measured_from": moment_text(found.runs[0]["steps"]["time"][0])[-5:],
+        "measured_from": moment_text(times[0])[-5:],
+        "measured_until": moment_text(end)[-5:] if end % DAY else "24:00",
+        "simulator": design.rules.simulator.describe(city),
+        "sample": design.rules.sample,
+        "simulated_cars": simulated_cars(city.fleet, design.rules.sample),
         "seeds": design.seeds,
         "overrides": dict(design.rules.overrides),
         "baseline": baseline,
         "policies": {
             policy.name: means(policies[policy.name])
-            | {"against_baseline": differences(policies[policy.name], policies[baseline])}
+            | {"against_baseline": differences(policies[policy.name], policies[baseline], compared)}
             | {"settings": asdict(policy.settings) | dict(design.rules.overrides)}
             for policy in design.policies
         },
         "sweep_days": list(grouped(found.sweep, "day")),
         "trade_off": [
-            {"policy": policy, "band_width": width} | means(runs)
-            for (policy, width), runs in grouped(found.sweep, "policy", "band_width").items()
+            {"policy": policy, "band_width": None} | dict(point) | means(runs)
+            for (policy, point), runs in grouped(swept, "policy", "point").items()
         ],
+        "fleet_sizes": sizes,
+        "cars_needed": {name: cars_needed(rows) for name, rows in grouped(sizes, "policy").items()},
         "thresholds": {name: threshold_table(getattr(city, name)) for name in ("supply", "demand")},
         "warnings": [*warnings, *fallbacks],
     }
 
 
 def threshold_table(series: Series) -> list[dict[str, float]]:
-    """The paper's Table I: γ₁ and γ₂ by resample size, for the five busiest regions."""
+    """Return the paper's Table I: γ₁ and γ₂ by resample size, for the five busiest regions."""
     regions = series.counts.shape[1]
     busiest = np.argsort(-np.nansum(series.counts, axis=0), kind="stable")[:5]
     rows = series.ambiguity.residuals

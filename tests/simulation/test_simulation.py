@@ -109,6 +109,17 @@ def test_the_metrics_by_hand():
     assert metrics.utilisation_unfairness(np.array([3, 1]), np.array([0, 3])) == pytest.approx(2.75)
 
 
+def test_the_worst_region_is_the_ninetieth_percentile_of_the_busy_ones():
+    requests, unserved = np.array([99.0] + [100] * 10), np.array([99.0, *range(1, 11)])
+    assert metrics.worst_unserved(requests, unserved) == 0.09
+    assert metrics.worst_unserved(requests[:1], unserved[:1]) is None
+
+
+def test_a_wait_runs_from_the_request_to_the_end_of_the_pickup():
+    happened = lone_car(State.VACANT, 0, 200).run(requests(15, origin=0), MONDAY + HOUR)
+    assert (happened.waited, happened.pickup_distance) == (45 + 120, 0.5)
+
+
 def test_proportional_moves_cars_along_to_reach_a_far_shortage():
     line = Arcs(np.array([0, 1, 1, 2, 2, 3]), np.array([1, 0, 2, 1, 3, 2]), np.ones(6))
     moves = proportional_moves(np.array([7, 4, 4, 1]), np.ones(4), line)
@@ -218,6 +229,25 @@ def test_a_policy_that_fails_falls_back_and_is_counted(city, day, body, cause):
     assert cause in reported
     assert steps == 19 * HOUR // city.step
     assert measures(result) == measures(run_day(city, day, BUILT_IN["proportional"], 0, Rules()))
+
+
+def test_ports_and_forecasts_follow_a_smaller_fleet_and_a_sample(city, day, monkeypatch):
+    instances = []
+    monkeypatch.setattr(Policy, "start", lambda *_: lambda one: instances.append(one) or ())
+    asked = [
+        sum(run_day(city, day, BUILT_IN["none"], 0, Rules(hours=(0, 6), **own))["steps"]["demand"])
+        for own in ({}, {"fleet": city.fleet // 2}, {"sample": 0.5})
+    ]
+    whole, fewer, sample = instances[::6]
+    for half in fewer, sample:
+        cars = half.vacant + half.occupied + half.low_battery + half.at_station
+        assert cars.sum() == pytest.approx(city.fleet / 2, abs=0.5)
+        assert half.ports.sum() == pytest.approx(whole.ports.sum() / 2, abs=0.5)
+        assert half.supply.sum() == pytest.approx(whole.supply.sum() / 2, rel=0.3)
+        assert not half.supply[:, half.ports == 0].any()
+    assert np.array_equal(fewer.demand, whole.demand)
+    assert sample.demand == pytest.approx(whole.demand / 2, abs=1e-3)
+    assert asked[0] == asked[1] == pytest.approx(2 * asked[2], rel=0.2)
 
 
 def test_a_solve_that_fails_falls_back(city, day):

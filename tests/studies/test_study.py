@@ -1,7 +1,14 @@
 """`simulate`: its figures, its page, and its runs."""
 
 import json
+import os
 import re
+import signal
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,9 +21,11 @@ from towns import MONDAY
 from pyomo_ev import City
 from pyomo_ev.cli import main
 from pyomo_ev.reporting.study_text import conclusions
+from pyomo_ev.simulation import policies
+from pyomo_ev.simulation.day import Rules
 from pyomo_ev.steps import DAY
-from pyomo_ev.studies.evaluate import recorded_days
-from pyomo_ev.studies.summary import METRICS, differences
+from pyomo_ev.studies.evaluate import knobs, recorded_days, sweep_of
+from pyomo_ev.studies.summary import METRICS, cars_needed, differences
 
 HOSTILE = "=1+1<img src=x onerror=document.title=7>"
 
@@ -140,6 +149,74 @@ def test_fallbacks_and_days_without_trips_are_reported(cli, town, tmp_path):
     assert changed == "Every policy ran with theta = 2.0."
 
 
+def test_a_sweep_turns_one_knob_at_a_time_and_none_that_is_set():
+    def points(name, **overrides):
+        swept = sweep_of(policies.BUILT_IN[name], Rules(overrides=overrides))
+        return [tuple(knobs(policy.settings).values()) for policy in swept]
+
+    p, phi = knobs(policies.BUILT_IN["service"].settings).values()
+    assert points("recommended") == [(0.25,), (0.5,), (1,), (2,), (4,)]
+    assert points("service", unserved_penalty=5) == [(p, 0), (p, phi), (p, 3 * phi)]
+    assert points("service", crowding_penalty=5) == [(f * p, phi) for f in (0.25, 0.5, 1, 3)]
+
+
+@pytest.mark.slow
+def test_service_with_nearest_cars_is_swept_and_run_at_each_fleet_size(cli, town):
+    options = "--policy=service", "--matching=nearest", "--fleet=80", "--fleet=8", "--hours=7-10"
+    study = cli(*arguments(town, *options, "--out=out", "--json", until="2024-01-09")).json
+    own, (few, many) = study["policies"]["service"], study["fleet_sizes"]
+    assert (own["steps"], own["fallbacks"], study["measured_until"]) == (3, 0, "10:00")
+    assert 0 < own["wait"] < 5
+    assert own["empty_distance"] == pytest.approx(own["distance"] + own["pickup_distance"])
+    assert (few["policy"], few["fleet"], many["fleet"]) == ("service", 8, 80)
+    assert few["unserved"] > own["unserved"] > many["unserved"]
+    assert set(many) >= {*METRICS, "wait", "pickup_distance", "worst_unserved"}
+    for knob in "unserved_penalty", "crowding_penalty":
+        assert len({point[knob] for point in study["trade_off"]}) >= 3
+    assert "Cars needed to serve 99% of requests: service" in Path("out/report.html").read_text()
+    assert list(pd.read_csv("out/fleet_sizes.csv").fleet) == [8, 80]
+    assert {"fleet_sizes.svg", "fairness_trade_off.svg"} <= set(os.listdir("out/figures"))
+
+
+@pytest.mark.parametrize(
+    ("shares", "needed"),
+    [
+        ((0.5, 0.1, 0.001), (250, 200, 300)),
+        ((0.005, 0.1, 0.001), (250, 200, 300)),
+        ((0.009, 0.001, 0), (None, None, 100)),
+        ((0.5, 0.1, 0.011), (None, 300, None)),
+    ],
+)
+def test_the_cars_needed_lie_between_the_sizes_that_were_run(shares, needed):
+    rows = [{"fleet": 100 * n, "unserved": share} for n, share in enumerate(shares, 1)]
+    assert tuple(cars_needed(rows).values()) == needed
+
+
+def test_a_policy_can_ask_for_the_service_instance_and_what_it_prints_is_shown(cli, town):
+    Path("mine.py").write_text(
+        "instance_settings = 'service'\n"
+        "def policy(instance):\n    print('p is', instance.unserved_penalty)\n    return []\n"
+    )
+    options = "--policy=mine.py", "--sweep-days=0", "--set=unserved_penalty=7", "--hours=0-2"
+    result = cli(*arguments(town, *options, "--out=out", "--json", until="2024-01-09"))
+    assert result.json["policies"]["mine"]["fallbacks"] == 0
+    assert "simulating: 1 run\nmine on 2024-01-08 printed:\np is 7.0\np is 7.0\n" in result.err
+
+
+def test_a_city_of_the_first_version_runs_all_but_service(cli, town, monkeypatch):
+    old = replace(City.load(town / "city"), service=None)
+    monkeypatch.setattr(City, "load", lambda _: old)
+    monkeypatch.setattr(
+        policies, "BUILT_IN", {n: policies.BUILT_IN[n] for n in ("none", "service")}
+    )
+    words = arguments(town, "--hours=0-1", "--sweep-days=0", "--out=out", until="2024-01-09")
+    refused = cli(*words, "--policy=service")
+    assert (refused.code, "fit again" in refused.err) == (2, True)
+    study = cli(*words, "--json").json
+    assert list(study["policies"]) == ["none"]
+    assert "service is left out" in study["warnings"][0]
+
+
 def test_a_day_that_is_cut_short_or_was_fitted_gets_a_warning(town):
     city = City.load(town / "city")
     trips = towns.trips(len(city.regions), 8, 1000, seed=0).between(0, MONDAY + 7 * DAY + DAY // 2)
@@ -172,9 +249,14 @@ def test_a_killed_run_spoils_no_earlier_result(cli, town, tmp_path):
         ("--from=2024-01-08T09:00", "without a time"),
         ("--until=2024-01-08", "must come after"),
         ("--seeds=1000000", "limit"),
+        ("--policy=asks.py", "asks.py: instance_settings: servce is not a preset; did you mean"),
+        ("--fleet=2000000", "at most 1,000,000 cars"),
+        ("--sample=2", "at most 1"),
+        ("--hours=9-7", "two rising hours"),
     ],
 )
 def test_a_mistake_shows_before_any_run(cli, town, tmp_path, option, cause):
+    (tmp_path / "asks.py").write_text("instance_settings = 'servce'\npolicy = print")
     (tmp_path / "empty.py").write_text("")
     (tmp_path / "broken.py").write_text("\nimport no_such_module\n")
     result = cli(*arguments(town, option, "--out=out"))
@@ -191,3 +273,36 @@ def test_a_dask_cluster_gives_the_same_figures(cli, town, study):
         options = "--policy=robust", "--sweep-days=0", f"--scheduler={cluster.scheduler_address}"
         found = cli(*words, *options, "--out=out", "--json").json["policies"]["robust"]
     assert [found[name] for name in METRICS] == [study["policies"]["robust"][m] for m in METRICS]
+
+
+@pytest.mark.slow
+def test_ctrl_c_stops_a_policy_that_runs_with_its_neighbour_on_a_cluster(town, tmp_path):
+    distributed, psutil = (pytest.importorskip(name) for name in ("distributed", "psutil"))
+    mark = tmp_path / "pid"
+    (tmp_path / "mine.py").write_text("from aide import policy")
+    (tmp_path / "aide.py").write_text(
+        "import os, pathlib, time\ndef policy(instance):\n"
+        f"    pathlib.Path({str(mark)!r}).write_text(str(os.getpid()))\n    time.sleep(1000)\n"
+    )
+    words = [word for word in arguments(town) if word != "--jobs=2"]
+    local = {"host": "127.0.0.1", "dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        options = "--policy=mine.py", "--out=out", f"--scheduler={cluster.scheduler_address}"
+        with subprocess.Popen(
+            [sys.executable, "-m", "pyomo_ev", *words, *options],
+            cwd=tmp_path,
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        ) as command:
+            while not (mark.exists() and mark.read_text()):
+                assert command.poll() is None
+                time.sleep(0.1)
+            policy = psutil.Process(int(mark.read_text()))
+            run, worker = policy.parents()[:2]
+            command.send_signal(signal.SIGINT)
+            said = command.communicate()[1].splitlines()
+        assert (command.returncode, said[1:]) == (130, ["error: interrupted"])
+        psutil.wait_procs([policy, run], 15)
+        assert [p for p in (policy, run) if p.is_running() and p.status() != "zombie"] == []
+        assert worker.children() == []

@@ -1,0 +1,96 @@
+"""The operator's side of the loop: keep count, forecast, and ask a policy what to do."""
+
+from collections import Counter
+from collections.abc import Mapping
+from time import perf_counter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pyomo_ev.arrays import Array
+from pyomo_ev.errors import Fault, InputError, SolverError
+from pyomo_ev.instance import Instance
+from pyomo_ev.simulation.fleet import Moves
+from pyomo_ev.simulation.orders import checked_moves
+from pyomo_ev.simulation.policies import BUILT_IN, Policy, proportional
+from pyomo_ev.simulation.scale import ScaledCity
+from pyomo_ev.simulation.script import PolicyCrashError, too_slow
+
+
+class StepDecision(NamedTuple):
+    """The vacant and low-battery moves of a step, their time, and the forecasts behind them."""
+
+    moves: tuple[Moves, Moves]
+    seconds: float
+    demand: Array
+    supply: Array
+
+
+class Controller:
+    """Steers a fleet by a policy, step after step. Where the policy fails, `proportional` steers.
+
+    `fallbacks` counts those steps by their cause.
+    """
+
+    def __init__(
+        self, scaled: ScaledCity, policy: Policy, time_limit: float, overrides: Mapping[str, Any]
+    ) -> None:
+        self._scaled, self._city, self._policy = scaled, scaled.city, policy
+        self._time_limit, self._overrides = time_limit, overrides
+        self._decide = policy.start(time_limit)
+        self._demand, self._supply = np.zeros((2, 0, len(self._city.regions)))
+        self.fallbacks: Counter[str] = Counter()
+
+    def observe(self, demand: Array, supply: Array | None = None) -> None:
+        """Note the requests and the finished charges of the latest step, or rows of several."""
+        self._demand = np.vstack([self._demand, demand])
+        if supply is not None:
+            self._supply = np.vstack([self._supply, supply])
+
+    def decide(self, now: int, census: Array, true_demand: Array | None = None) -> StepDecision:
+        """Return the policy's moves. Only a policy with foresight is shown `true_demand`."""
+        settings = self._policy.settings
+        forecast, supply = self._forecasts(now, self._city.horizon_of(settings))
+        demand = true_demand if self._policy.foresight and true_demand is not None else forecast
+        instance = self._city.build_instance(
+            now, census, demand, supply, settings, self._overrides, recent_demand=self._demand
+        )
+        start = perf_counter()
+        moves = self._consult(instance)
+        seconds = perf_counter() - start
+        return StepDecision(moves or self.proportional(now, census), seconds, forecast, supply)
+
+    def proportional(self, now: int, census: Array) -> tuple[Moves, Moves]:
+        """Return the moves of the policy `proportional`."""
+        forecasts, settings = (
+            self._forecasts(now, self._city.horizon),
+            BUILT_IN["proportional"].settings,
+        )
+        instance = self._city.build_instance(now, census, *forecasts, settings, {})
+        return checked_moves(proportional(instance), instance)
+
+    def _forecasts(self, now: int, horizon: int) -> tuple[Array, Array]:
+        return (
+            self._scaled.demand_forecast(now, horizon, self._demand),
+            self._scaled.supply_forecast(now, horizon, self._supply),
+        )
+
+    def _consult(self, instance: Instance) -> tuple[Moves, Moves] | None:
+        start = perf_counter()
+        try:
+            moves = checked_moves(self._decide(instance), instance)
+            if perf_counter() - start > self._time_limit:
+                raise SolverError("time_limit", too_slow(self._time_limit))
+        except PolicyCrashError:
+            raise
+        except Exception as error:  # a fleet drives on, whatever its policy does
+            self.fallbacks[self._cause(error)] += 1
+            return None
+        return moves
+
+    def _cause(self, error: Exception) -> str:
+        if isinstance(error, InputError) and error.faults[0].file:
+            return str(error)
+        kind = "" if isinstance(error, InputError | SolverError) else f"{type(error).__name__}: "
+        script = self._policy.script
+        return str(Fault(f"{kind}{error}", file=script[0] if script else None))
