@@ -1,8 +1,6 @@
-"""Choose the presets, on days that a city was fitted on.
+"""Try other settings of a policy, on days that a city was fitted on.
 
-    python benchmarks/tune.py CITY TRIPS DAY...
-
-Each candidate is scored by the least share that it reaches of three goals against `nominal`.
+python benchmarks/tune.py service|recommended CITY TRIPS DAY...
 """
 
 import os
@@ -16,45 +14,65 @@ from pyomo_ev.forecasting.forecaster import MEMORY
 from pyomo_ev.ingest.clock import parse_moment
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.reporting.text import table
-from pyomo_ev.simulation.policies import BUILT_IN, Policy
+from pyomo_ev.simulation.policies import BUILT_IN
 from pyomo_ev.steps import DAY
 from pyomo_ev.studies.evaluate import Design, evaluate, recorded_days
 from pyomo_ev.studies.runner import Workers
-from pyomo_ev.studies.summary import differences, grouped
+from pyomo_ev.studies.summary import grouped, means
 
-GOALS = {"unserved": -0.40, "queue": -0.80, "supply_unfairness": -0.16}
-KNOBS = "band_width", "band_penalty", "theta", "queue_penalty", "demand_gamma1"
-CANDIDATES = [
-    (0.5, 30, 20, 4, 0.1),
-    # One knob at a time, from the first.
-    (0.25, 30, 20, 4, 0.1),
-    (1, 30, 20, 4, 0.1),
-    (0.5, 12, 20, 4, 0.1),
-    (0.5, 80, 20, 4, 0.1),
-    (0.5, 30, 5, 4, 0.1),
-    (0.5, 30, 20, 2, 0.1),
-    (0.5, 30, 20, 4, 1.5),
-    # The knobs that helped, together.
-    (0.25, 50, 20, 3, 0.1),
-    (0.1, 50, 20, 3, 0.1),
-    (0.1, 50, 20, 3, 0.5),
-    # Toward less distance.
-    (1, 8, 1, 2, 0.1),
-    (2, 8, 1, 3, 0.1),
-    (1, 4, 1, 3, 0.1),
-    (2, 16, 1, 3, 0.1),
-    (3, 16, 1, 3, 0.1),
-    (2.5, 11, 1, 4, 0.1),
-]
+KNOBS = {
+    "service": ("unserved_penalty", "crowding_penalty", "theta", "queue_penalty", "beta"),
+    "recommended": ("band_width", "band_penalty", "theta", "queue_penalty", "demand_gamma1"),
+}
+CANDIDATES = {
+    "service": [
+        (20, 10, 20, 8, 1),
+        # One knob at a time, from the first.
+        (40, 10, 20, 8, 1),
+        (10, 10, 20, 8, 1),
+        (20, 0, 20, 8, 1),
+        (20, 30, 20, 8, 1),
+        (20, 10, 5, 8, 1),
+        (20, 10, 20, 2, 1),
+    ],
+    "recommended": [
+        (0.5, 30, 20, 4, 0.1),
+        # One knob at a time, from the first.
+        (0.25, 30, 20, 4, 0.1),
+        (1, 30, 20, 4, 0.1),
+        (0.5, 12, 20, 4, 0.1),
+        (0.5, 80, 20, 4, 0.1),
+        (0.5, 30, 5, 4, 0.1),
+        (0.5, 30, 20, 2, 0.1),
+        (0.5, 30, 20, 4, 1.5),
+        # The knobs that helped, together.
+        (0.25, 50, 20, 3, 0.1),
+        (0.1, 50, 20, 3, 0.1),
+        (0.1, 50, 20, 3, 0.5),
+        # Toward less distance.
+        (1, 8, 1, 2, 0.1),
+        (2, 8, 1, 3, 0.1),
+        (1, 4, 1, 3, 0.1),
+        (2, 16, 1, 3, 0.1),
+        (3, 16, 1, 3, 0.1),
+        (2.5, 11, 1, 4, 0.1),
+    ],
+}
+SHOWN = {
+    "distance": "{:,.1f}",
+    "unserved": "{:.3%}",
+    "queue": "{:.2f}",
+    "supply_unfairness": "{:.1f}",
+    "utilisation_unfairness": "{:.1f}",
+}
 
 
-def candidate(values: tuple[float, ...]) -> Policy:
-    knobs = dict(zip(KNOBS, values, strict=True))
-    settings = replace(BUILT_IN["robust"].settings, centred=True, **knobs)
-    return Policy(str(values), settings, "conic")
+def candidate(name, values):
+    policy, knobs = BUILT_IN[name], dict(zip(KNOBS[name], values, strict=True))
+    return replace(policy, name=str(values), settings=replace(policy.settings, **knobs))
 
 
-def main(folder: str, trips: str, *dates: str) -> None:
+def main(name, folder, trips, *dates):
     city = City.load(folder)
     midnights = sorted(parse_moment(date, None) for date in dates)
     if not city.steps.start <= midnights[0] <= midnights[-1] <= city.steps.end - DAY:
@@ -62,15 +80,14 @@ def main(folder: str, trips: str, *dates: str) -> None:
     window = midnights[0] - MEMORY * city.step, city.steps.end
     requests, _ = read_city_trips(city, [trips], ReadOptions(), *window)
     days = [recorded_days(city, requests, start, start + DAY)[0][0] for start in midnights]
-    design = Design([BUILT_IN["nominal"], *map(candidate, CANDIDATES)], sweep_days=0)
-    found = evaluate(city, days, design, Workers(os.cpu_count() or 1), Path(folder, "tuning"))
-    runs, shown, rows = grouped(found.runs, "policy"), ("distance", *GOALS), []
-    for values in CANDIDATES:
-        found_changes = differences(runs[str(values)], runs["nominal"])
-        change = {name: own["change"] for name, own in found_changes.items()}
-        score = min(change[name] / goal for name, goal in GOALS.items())
-        rows.append((*values, *(f"{change[name]:+.1%}" for name in shown), f"{score:.2f}"))
-    print(table((*KNOBS, *shown, "score"), rows, ">" * len(rows[0])))
+    policies = [BUILT_IN["nominal"], *(candidate(name, values) for values in CANDIDATES[name])]
+    workers, journal = Workers(os.cpu_count() or 1), Path(folder, "tuning")
+    found = evaluate(city, days, Design(policies, sweep_days=0), workers, journal)
+    rows = [
+        (policy, *(form.format(means(runs)[metric]) for metric, form in SHOWN.items()))
+        for policy, runs in grouped(found.runs, "policy").items()
+    ]
+    print(table((", ".join(KNOBS[name]), *SHOWN), rows, "<" + ">" * len(SHOWN)))
 
 
 if __name__ == "__main__":

@@ -8,15 +8,16 @@ from tqdm import tqdm
 
 
 @contextmanager
-def progress(title: str, total: int, unit: str) -> Iterator[Callable[..., object]]:
+def progress(title: str, total: int | None, unit: str) -> Iterator[Callable[..., object]]:
     """Yield a function to call after each of `total` units of work, or with a number of them.
 
-    A terminal shows a bar. A log or a pipe gets one line, when the stage begins.
+    A terminal shows a bar. A log or a pipe gets one line when the stage begins, if it has a total.
     """
     terminal = sys.stderr.isatty()
     if total and not terminal:
         print(f"{title}: {total:,} {unit}{'' if total == 1 else 's'}", file=sys.stderr, flush=True)
-    with tqdm(desc=title, total=total, unit=unit, leave=False, disable=not terminal) as bar:
+    look = {"unit": f" {unit}s", "unit_scale": total is None, "delay": 0.5, "leave": False}
+    with tqdm(desc=title, total=total, disable=not terminal, **look) as bar:
         yield bar.update
 
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from tqdm import tqdm
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.city.band import band_from_history
@@ -26,6 +25,7 @@ from pyomo_ev.forecasting.profile import observed
 from pyomo_ev.forecasting.residuals import days_observed, out_of_sample
 from pyomo_ev.forecasting.series import Series, fit_series
 from pyomo_ev.ingest.records import FleetLog, State
+from pyomo_ev.progress import progress
 from pyomo_ev.steps import HOUR, Steps
 
 
@@ -39,9 +39,9 @@ def fit(recipe: Recipe, simulate_log: Callable[..., FleetLog]) -> City:
 
     if history.log is None:
         usual, seed = demand.forecaster.usual(steps.times), recipe.reading.seed
-        with tqdm(desc="simulating the fleet", total=steps.count, unit="step", leave=False) as bar:
+        with progress("simulating the fleet", steps.count, "step") as advance:
             log = simulate_log(
-                layout, vehicles, recipe.fleet or 0, trips, steps, usual, seed, bar.update
+                layout, vehicles, recipe.fleet or 0, trips, steps, usual, seed, advance
             )
         # Without its requests the fleet stood idle.
         log.state[~observed(demand.counts)] = State.UNKNOWN
@@ -106,10 +106,9 @@ def _supply(
 
 
 def _series(subject: str, counts: Array, steps: Steps, recipe: Recipe) -> Series:
-    total = 2 * counts.shape[1]
-    with tqdm(desc=f"forecasting {subject}", total=total, unit="fit", leave=False) as bar:
+    with progress(f"forecasting {subject}", 2 * counts.shape[1], "fit") as advance:
         seed = recipe.reading.seed
-        return fit_series(counts, steps, recipe.horizon, recipe.resample_size, seed, bar.update)
+        return fit_series(counts, steps, recipe.horizon, recipe.resample_size, seed, advance)
 
 
 def _service(demand: Series, supply: Series, journeys: Journeys, recipe: Recipe) -> ServiceFit:

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
-from tqdm import tqdm
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError
@@ -20,6 +19,7 @@ from pyomo_ev.ingest.tabular.times import Times
 from pyomo_ev.ingest.tracks import OCCUPANCY, STALE, Track, Tracks
 from pyomo_ev.ingest.trips import LONGEST_TRIP
 from pyomo_ev.ingest.zones import Zones
+from pyomo_ev.progress import progress
 from pyomo_ev.steps import HOUR, Steps
 
 MAX_CAR_STEPS = 200_000_000
@@ -108,11 +108,10 @@ def _log(
 
 
 def _with_progress(tracks: Tracks) -> Iterator[list[Track]]:
-    progress = {"unit": " cars", "delay": 2, "leave": False, "disable": None}
-    with tqdm(desc="Finding charges", total=len(tracks.vehicles), **progress) as bar:
+    with progress("finding charges", len(tracks.vehicles), "car") as advance:
         for group in tracks.groups():
             yield group
-            bar.update(len(group))
+            advance(len(group))
 
 
 def _has_occupancy(tables: Tables, trips: Trips | None) -> bool:

@@ -10,13 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pyomo_ev.arrays import Array
+from pyomo_ev.city.journeys import PICKUP
 from pyomo_ev.city.layout import Layout, Vehicles
 from pyomo_ev.ingest.records import State, Trips
 from pyomo_ev.steps import HOUR
 
 TICK = 60  # seconds
 PATIENCE = 300  # seconds that a passenger waits for a car in their region
-PICKUP = 120  # seconds of driving to reach them
 LOW_SHARE = 0.2  # of the range, below which a car takes no passengers
 IDLE_DRAIN = 4  # km of range an hour, for a vacant car's cruising and heating
 CHARGE_SPREAD = 0.25  # of the logarithm of the charging time
@@ -78,6 +78,8 @@ class Fleet:
     ) -> None:
         self.layout, self.vehicles, self.now = layout, vehicles, now
         self.regions = len(layout.labels)
+        self._trip_seconds = layout.travel_seconds(vehicles.speed)
+        self._move_seconds = np.where(np.eye(self.regions), 0, self._trip_seconds)
         self.state, self.place = np.divmod(
             np.repeat(np.arange(census.size), census.ravel()), self.regions
         )
@@ -175,7 +177,8 @@ class Fleet:
         cars, requests = self._match((self.state == VACANT) & (self.free_at <= self.now), origin)
         goal, recorded = destination[requests], self._waiting[requests, 3]
         length = self.layout.trip_length[origin[requests], goal]
-        duration = PICKUP + np.where(np.isnan(recorded), self._seconds(length), recorded)
+        usual = self._trip_seconds[origin[requests], goal]
+        duration = PICKUP + np.where(np.isnan(recorded), usual, recorded)
         approach = self.vehicles.speed * PICKUP / HOUR
         length = length + approach
         able = self.charge[cars] >= length + self.layout.to_station[goal]
@@ -197,21 +200,20 @@ class Fleet:
         cars, choices = np.flatnonzero((self.state == LOW_BATTERY) & in_range), []
         for car in cars:
             away = self.layout.distance[self.place[car], stations]
-            delay = self._seconds(away) + stay * np.maximum(0, crowd + 1 - ports) / ports
+            wait = stay * np.maximum(0, crowd + 1 - ports) / ports
+            delay = self._move_seconds[self.place[car], stations] + wait
             choices.append(np.where(away <= self.charge[car], delay, np.inf).argmin())
             crowd[choices[-1]] += 1
         return cars, stations[np.array(choices, int)]
 
     def _drive(self, cars: Array, goal: Array) -> float:
         """Start the cars toward their regions, and return the km to count now."""
-        length = self.layout.distance[self.place[cars], goal]
-        self.free_at[cars] = np.maximum(self.free_at[cars], self.now) + self._seconds(length)
+        route = self.place[cars], goal
+        length = self.layout.distance[route]
+        self.free_at[cars] = np.maximum(self.free_at[cars], self.now) + self._move_seconds[route]
         self.charge[cars] -= length
         self.place[cars] = goal
         return float(length.sum())
-
-    def _seconds(self, kilometres: Array) -> Array:
-        return kilometres / self.vehicles.speed * HOUR
 
     def _match(self, eligible: Array, wanted_in: Array) -> tuple[Array, Array]:
         """Pair wants, in their order, with the cars in their region that have stood longest.
@@ -219,8 +221,9 @@ class Fleet:
         Returns the cars, and the positions of their wants.
         """
         cars = np.flatnonzero(eligible)
-        cars = cars[np.lexsort((self.free_at[cars], self.place[cars]))]
-        first = np.searchsorted(self.place[cars], np.arange(self.regions + 1))
+        place = self.place[cars].astype(np.int16)  # which NumPy sorts in linear time
+        cars = cars[np.lexsort((self.free_at[cars], place))]
+        first = np.append(0, np.cumsum(np.bincount(place, minlength=self.regions)))
         wants = np.argsort(wanted_in, kind="stable")
         region = wanted_in[wants]
         pick = first[region] + np.arange(len(wants)) - np.searchsorted(region, region)

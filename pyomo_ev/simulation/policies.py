@@ -29,8 +29,9 @@ class Policy:
 
     name: str
     settings: Settings
-    formulation: str | None = None
+    formulation: str | None = None  # with neither this nor a script, it is the proportional rule
     foresight: bool = False
+    gives_orders: bool = True
     script: tuple[str, bytes] | None = None  # a user's file: its name and content
     neighbours: Neighbours = field(default_factory=Neighbours)
 
@@ -40,14 +41,14 @@ class Policy:
             return ScriptProcess(*self.script, self.neighbours, time_limit)
         if self.formulation:
             return _planning(self.formulation, time_limit)
-        return proportional if self.name == "proportional" else lambda instance: ()
+        return proportional if self.gives_orders else lambda instance: ()
 
 
 _PAPER = replace(PRESETS["paper"], scenarios=0)
 BUILT_IN = {
     policy.name: policy
     for policy in (
-        Policy("none", _PAPER),
+        Policy("none", _PAPER, gives_orders=False),
         Policy("proportional", replace(_PAPER, band_width=0)),
         Policy("nominal", _PAPER, "nominal"),
         Policy("stochastic", PRESETS["paper"], "nominal"),

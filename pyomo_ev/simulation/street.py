@@ -12,7 +12,6 @@ from scipy.spatial import KDTree
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.city.city import City
-from pyomo_ev.city.layout import DETOUR
 from pyomo_ev.ingest.records import Trips
 from pyomo_ev.simulation.fleet import (
     AT_STATION,
@@ -48,10 +47,10 @@ class StreetFleet(Fleet):
         self._driven = 0.0
         self._waiting = np.zeros((0, 8))
 
-        straight = np.linalg.norm(city.layout.centres[:, None] - city.layout.centres, axis=2)
-        apart = straight > 0
-        self._detour = np.where(apart, city.layout.distance / np.where(apart, straight, 1), DETOUR)
-        self._pace = self._detour * HOUR / city.vehicles.speed  # seconds for a straight km
+        self._detour, apart = city.layout.detour, city.layout.distance > 0
+        seconds_per_km = np.full(apart.shape, HOUR / city.vehicles.speed)
+        np.divide(self._move_seconds, city.layout.distance, out=seconds_per_km, where=apart)
+        self._pace = self._detour * seconds_per_km  # seconds for a straight km
 
     def run(self, trips: Trips, until: int) -> StepResult:
         self._driven = 0.0

@@ -64,7 +64,7 @@ def knobs(settings: Settings) -> dict[str, float]:
 
 def sweep_of(policy: Policy, rules: Rules) -> list[Policy]:
     """Return the policy as it is, and with one knob at a time turned to other values."""
-    if policy.name == "none":
+    if not policy.gives_orders:
         return [policy]
     own, turned = knobs(policy.settings), {policy.settings}
     for name in own.keys() - rules.overrides.keys():

@@ -54,6 +54,17 @@ def test_cars_are_conserved_ports_never_exceeded_and_no_battery_overdrawn(seed):
     assert min(queued, charged, served) > 50
 
 
+def test_cars_drive_by_the_stored_distances_and_times():
+    km, minutes = np.full((2, 6, 6), np.nan)
+    km[0, 1], minutes[0, 1] = 7, 33
+    census = np.zeros((4, 6), int)
+    census[State.VACANT, 0] = 1
+    layout = replace(towns.layout(), road_km=km, road_minutes=minutes)
+    fleet = Fleet(layout, Vehicles(), census, MONDAY, [0])
+    assert fleet.dispatch(Moves(np.array([0]), np.array([1])), NO_MOVES).distance == 7
+    assert fleet.free_at[0] == MONDAY + 33 * 60
+
+
 def test_a_seed_repeats_exactly():
     def charges(seed):
         return np.array([fleet.charge.copy() for fleet, _ in reckless_day(seed)])

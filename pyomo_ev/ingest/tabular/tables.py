@@ -15,7 +15,6 @@ from pathlib import Path
 import duckdb
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import Fault, InputError, listing
@@ -29,6 +28,7 @@ from pyomo_ev.ingest.tabular.columns import assign, mapping_for
 from pyomo_ev.ingest.tabular.database import Connection, silenced, workspace
 from pyomo_ev.ingest.tabular.delimited import SEPARATOR, PlainText, column_name, rewrite
 from pyomo_ev.ingest.tabular.documents import document_as_csv
+from pyomo_ev.progress import progress
 
 _VECTORS = 256  # in a batch, of DuckDB's 2,048 rows each
 _ISO = r"\d{4}[-/]\d\d[-/]\d\d[ T]\d\d:\d\d(:\d\d(\.\d+)?)?"
@@ -192,12 +192,11 @@ class Tables:
     scratch: Path
 
     def batches(self) -> Iterator[Batch]:
-        progress = {"unit": " rows", "unit_scale": True, "delay": 2, "leave": False}
-        with tqdm(desc=f"Reading {self.ledger.subject}", disable=None, **progress) as bar:
+        with progress(f"reading {self.ledger.subject}", None, "row") as advance:
             for source in self.sources:
                 for frame in source.frames():
                     yield Batch(source, frame, self.ledger)
-                    bar.update(len(frame))
+                    advance(len(frame))
 
     @property
     def files(self) -> list[str]:
