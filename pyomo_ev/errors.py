@@ -1,4 +1,4 @@
-"""The two errors that the package raises."""
+"""The two errors that the package raises, and the phrases that messages are made of."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -48,6 +48,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     spellings = {name.lower(): name for name in known}
     nearest = get_close_matches(word.lower(), spellings, n=1)
     return f"; did you mean {spellings[nearest[0]]}?" if nearest else ""
+
+
+def extra(name: str) -> str:
+    """Say how to install one of the package's extras."""
+    return f'in a clone of pyomo-ev, run pip install ".[{name}]"'
+
+
+def count(amount: int, noun: str) -> str:
+    """Return a number with its noun, as in "1 car" and "1,200 cars"."""
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

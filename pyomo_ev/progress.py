@@ -6,6 +6,8 @@ from contextlib import contextmanager
 
 from tqdm import tqdm
 
+from pyomo_ev.errors import count
+
 
 @contextmanager
 def progress(title: str, total: int | None, unit: str) -> Iterator[Callable[..., object]]:
@@ -15,7 +17,7 @@ def progress(title: str, total: int | None, unit: str) -> Iterator[Callable[...,
     """
     terminal = sys.stderr.isatty()
     if total and not terminal:
-        print(f"{title}: {total:,} {unit}{'' if total == 1 else 's'}", file=sys.stderr, flush=True)
+        print(f"{title}: {count(total, unit)}", file=sys.stderr, flush=True)
     look = {"unit": f" {unit}s", "unit_scale": total is None, "delay": 0.5, "leave": False}
     with tqdm(desc=title, total=total, disable=not terminal, **look) as bar:
         yield bar.update

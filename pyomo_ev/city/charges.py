@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from pyomo_ev.errors import count
+
 SOURCES = {
     "sessions": "read from the sessions",
     "gps": "found in the GPS",
@@ -17,8 +19,8 @@ class Charges:
     source: str  # a key of SOURCES
 
     def __str__(self) -> str:
-        noun = "charge" if self.count == 1 else "charges"
-        return f"{self.count:,} {noun} {SOURCES[self.source]}, or {self.daily:.2f} a car and day"
+        charges = count(self.count, "charge")
+        return f"{charges} {SOURCES[self.source]}, or {self.daily:.2f} a car and day"
 
     @property
     def is_measured(self) -> bool:

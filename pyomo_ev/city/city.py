@@ -17,7 +17,7 @@ from pyomo_ev.city.service import PORTS_IN_REACH, ServiceFit, trip_values
 from pyomo_ev.city.settings import PRESETS, Settings
 from pyomo_ev.city.storage import stored_fields
 from pyomo_ev.city.uncertainty import uncertainty_values
-from pyomo_ev.errors import Fault, InputError, listing, suggestion
+from pyomo_ev.errors import Fault, InputError, count, listing, suggestion
 from pyomo_ev.files import PathLike
 from pyomo_ev.forecasting.profile import slot
 from pyomo_ev.forecasting.residuals import LEAST_DAYS
@@ -38,7 +38,7 @@ class City(Fitted):
         return cls(**stored_fields(folder))
 
     def __repr__(self) -> str:
-        return f"<City: {len(self.regions)} regions, fitted on {self.period}>"
+        return f"<City: {count(len(self.regions), 'region')}, fitted on {self.period}>"
 
     def instance(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_ev.city.charges import BELIEVABLE, Charges
 from pyomo_ev.city.history import History
 from pyomo_ev.city.layout import Layout
-from pyomo_ev.errors import listing
+from pyomo_ev.errors import count, listing
 from pyomo_ev.forecasting.profile import observed
 from pyomo_ev.forecasting.residuals import LEAST_DAYS, days_observed
 from pyomo_ev.forecasting.series import Series
@@ -34,7 +34,7 @@ def forecast_warnings(demand: Series, supply: Series, layout: Layout) -> Iterato
                 "for an ARIMA, or failed to fit: its forecast is the weekly profile and its level"
             )
     if missing := int(np.sum(~observed(demand.counts[1:-1]))):
-        yield f"{missing:,} steps are gaps in the records, and are not taken as quiet"
+        yield f"gaps in the records, of {count(missing, 'step')} in all, are not taken as quiet"
 
 
 def gps_warnings(history: History, days: float, traced_days: float) -> Iterator[str]:

@@ -19,7 +19,7 @@ from pyomo_ev.city.recipe import MAX_HORIZON_CELLS, Recipe
 from pyomo_ev.city.regions import lay_out, usual_speed
 from pyomo_ev.city.service import ServiceFit
 from pyomo_ev.city.transitions import estimate_transitions
-from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.errors import Fault, InputError, count
 from pyomo_ev.forecasting.ambiguity import fit_ambiguity
 from pyomo_ev.forecasting.profile import observed
 from pyomo_ev.forecasting.residuals import days_observed, out_of_sample
@@ -94,15 +94,15 @@ def _supply(
         steps, source = sessions.steps(recipe.step), "sessions"
         sessions = replace(sessions, place=region[sessions.place])
         counts = count_sessions(sessions, steps, available.shape[1], history.trips.timezone)
-        count = len(sessions.end)
+        total = len(sessions.end)
     else:
         steps, source = history.steps, "gps" if recipe.gps else "simulation"
         counts = steps.tally(log.charged_at, log.charged_in, available.shape[1])
-        count = int(counts.sum())
+        total = int(counts.sum())
         counts[~observed(available)] = np.nan
     supply = _series("supply", counts, steps, recipe)
     daily = np.nansum(counts) / log.state.shape[1] / days_observed(counts, steps)
-    return supply, Charges(count, round(float(daily), 3), source)
+    return supply, Charges(total, round(float(daily), 3), source)
 
 
 def _series(subject: str, counts: Array, steps: Steps, recipe: Recipe) -> Series:
@@ -129,7 +129,7 @@ def _simulated(recipe: Recipe, history: History) -> tuple[str, ...]:
         supply = "" if recipe.sessions else " its charging supply,"
         parts.append(
             f"the fleet's usual state,{supply} the transitions and the band, from "
-            f"{recipe.fleet:,} simulated cars that served the recorded trips"
+            f"{count(recipe.fleet or 0, 'simulated car')} that served the recorded trips"
         )
     if recipe.ports:
         parts.append(f"the ports, scaled from {history.stations.ports.sum():,} to {recipe.ports:,}")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from pyomo_ev.city.layout import Vehicles
-from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.errors import Fault, InputError, count
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.steps import DAY, Steps
 
@@ -57,7 +57,7 @@ class Recipe:
         regions, cars = self.regions or zones, self.fleet or 0
         shorter = "fit a shorter period with --from and --until, or lengthen --step"
         if regions > zones:
-            cause = f"is {regions:,}, but there are only {zones:,} zones"
+            cause = f"is {regions:,}, but the map has only {count(zones, 'zone')}"
             raise InputError(Fault(cause, "--regions"))
         for what, size, limit, remedy in (
             ("regions", regions, MAX_REGIONS, "merge zones with --regions"),

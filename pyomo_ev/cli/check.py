@@ -5,8 +5,7 @@ from typing import Any
 
 import pyomo_ev
 from pyomo_ev.cli.common import Commands, Exit, Report, add_command
-from pyomo_ev.errors import InputError
-from pyomo_ev.reporting.text import count
+from pyomo_ev.errors import InputError, count
 
 
 def register(commands: Commands) -> None:

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 from pyomo_ev.cli.common import (
@@ -14,9 +15,9 @@ from pyomo_ev.cli.common import (
     positive,
     read_instance,
 )
-from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.errors import Fault, InputError, count
 from pyomo_ev.files import write_files
-from pyomo_ev.reporting.text import count, number, scientific, table
+from pyomo_ev.reporting.text import number, scientific, table
 
 
 def register(commands: Commands) -> None:
@@ -71,7 +72,7 @@ def compare(arguments: Namespace) -> Report:
         "errors": found.disagreements,
         "warnings": warnings,
     }
-    text = runs_table(found.runs)
+    text = "\n\n".join(filter(None, [runs_table(found.runs), fill(found.caveat, 100)]))
     if folder:
         from pyomo_ev.reporting.comparison import comparison_files
 

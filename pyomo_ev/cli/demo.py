@@ -4,13 +4,17 @@ import os
 import shlex
 import sys
 from argparse import Namespace
+from collections.abc import Iterator, Mapping
 from pathlib import Path
+from textwrap import fill
+from typing import Any
 
 from pyomo_ev.cli.common import Commands, Exit, Report, add_command
+from pyomo_ev.errors import count
 
 _TOUR = {
-    "A dispatch for a bundled instance": "solve riverside",
-    "A synthetic town's raw records": "generate history --days 16 --out {out}/history",
+    "A dispatch for Manhattan at 08:00": "solve manhattan_service --out {out}/manhattan",
+    "A synthetic town's raw records": "generate history --days 15 --out {out}/history",
     "A city, fitted to the first fortnight": (
         "fit --trips {out}/history/trips.csv --gps {out}/history/gps.parquet "
         "--zones {out}/history/zones.geojson --stations {out}/history/stations.csv "
@@ -20,13 +24,16 @@ _TOUR = {
         "instance {out}/city --at 2024-01-15T08:00 --recent {out}/history/trips.csv "
         "--out {out}/rush.dat"
     ),
-    "The formulations side by side": "compare {out}/rush.dat --jobs {jobs} --out {out}/compare",
-    "That day in simulation, under five policies": (
+    "The paper's formulations side by side": (
+        "compare {out}/rush.dat -s clarabel -s {second} --jobs {jobs} --out {out}/compare"
+    ),
+    "That day in simulation, under six policies": (
         "simulate {out}/city --trips {out}/history/trips.csv --from 2024-01-15 --until 2024-01-16 "
         "--policy none --policy proportional --policy nominal --policy robust "
-        "--policy recommended --jobs {jobs} --out {out}/study"
+        "--policy recommended --policy service --sweep-days 0 --jobs {jobs} --out {out}/study"
     ),
 }
+_PAGES = "study/report.html", "compare/compare.html", "manhattan/plan.html"
 
 
 def register(commands: Commands) -> None:
@@ -38,26 +45,60 @@ def register(commands: Commands) -> None:
 
 
 def demo(arguments: Namespace) -> Report:
-    """Show a dispatch, then run the whole product on a small synthetic town."""
-    folder, reports = Path(arguments.out), {}
-    # A name that starts with a dash would be taken for an option.
-    out = folder.absolute() if arguments.out.startswith("-") else folder
+    """Show a dispatch for Manhattan, then run the whole product on a small synthetic town."""
+    from pyomo_ev.solvers.registry import ADAPTERS
+
+    folder, found, no_ipopt = Path(arguments.out), {}, ADAPTERS["ipopt"].missing()
+    blanks = {
+        # A name that starts with a dash would be taken for an option.
+        "out": folder.absolute() if arguments.out.startswith("-") else folder,
+        "jobs": min(4, os.cpu_count() or 1),
+        "second": "scs" if no_ipopt else "ipopt",
+    }
     for n, (title, line) in enumerate(_TOUR.items(), 1):
-        words = [word.format(out=out, jobs=min(4, os.cpu_count() or 1)) for word in line.split()]
+        words = [word.format(**blanks) for word in line.split()]
         print(f"[{n}/{len(_TOUR)}] {title}\n$ pyomo-ev {shlex.join(words)}\n", flush=True)
         own = arguments.commands[words[0]].parse_args(words[1:])
-        report = reports[words[0]] = own.run(own)
+        report: Report = own.run(own)
         if report.exit != Exit.DONE:
             return report
         for warning in report.warnings:
             print(f"warning: {warning}", file=sys.stderr)
         print(report.text, end="\n\n", flush=True)
-    pages = [str(folder / "study" / "report.html"), str(folder / "compare" / "compare.html")]
+        found[words[0]] = report.document
+    pages = [str(folder / page) for page in _PAGES]
     document = {
         "status": "ok",
-        "dispatch": reports["solve"].document["dispatch"],
-        "runs": reports["compare"].document["runs"],
-        "policies": reports["simulate"].document["policies"],
+        "dispatch": found["solve"]["dispatch"],
+        "runs": found["compare"]["runs"],
+        "policies": found["simulate"]["policies"],
         "pages": pages,
     }
-    return Report(document, f"All of this town is synthetic. Open {' and '.join(pages)}.")
+    findings = list(_findings(document))
+    if no_ipopt:
+        findings.append(f"The formulation slack was left out, as {no_ipopt}.")
+    lines = [fill(line, 100, initial_indent="- ", subsequent_indent="  ") for line in findings]
+    to_open = [f"  {page}" for page in reversed(pages)]
+    return Report(document, "\n".join(["What was found", *lines, "", "Open these:", *to_open]))
+
+
+def _findings(document: Mapping[str, Any]) -> Iterator[str]:
+    vacant, low = (
+        sum(move["vehicles"] for move in document["dispatch"] if move["kind"] == kind)
+        for kind in ("vacant", "low_battery")
+    )
+    yield (
+        f"In Manhattan, service moves {count(vacant, 'vacant car')} and sends {low:,} to charge. "
+        "The demand is real, and the fleet is simulated."
+    )
+    gaps = [run["gap"] for run in document["runs"] if run["status"] == "optimal"]
+    yield (
+        f"On the synthetic town, {len(gaps)} of {len(document['runs'])} solves gave a verified "
+        f"optimum, and those of one program agree to {max(gaps):.0e}."
+    )
+    for name in "service", "nominal", "proportional":
+        own = document["policies"][name]
+        yield (
+            f"In its simulated day, {name} drove {own['distance']:,.0f} km a step and left "
+            f"{own['unserved']:.1%} of requests unserved."
+        )

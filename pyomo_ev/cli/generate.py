@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pyomo_ev
 from pyomo_ev.cli.common import Commands, Report, add_command, whole
-from pyomo_ev.reporting.text import count
+from pyomo_ev.errors import count
 
 
 def register(commands: Commands) -> None:

@@ -7,8 +7,8 @@ from pathlib import Path
 from pyomo_ev.city.settings import PRESETS
 from pyomo_ev.cli.common import Commands, Report, add_command, add_overrides, overrides, positive
 from pyomo_ev.cli.reading import add_reading_options, reading_options
+from pyomo_ev.errors import count
 from pyomo_ev.files import PathLike, write_files
-from pyomo_ev.reporting.text import count
 
 
 def register(commands: Commands) -> None:

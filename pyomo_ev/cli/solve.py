@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from dataclasses import replace
+from pathlib import Path
 from time import perf_counter
 
 from pyomo_ev.cli.common import (
@@ -15,6 +16,7 @@ from pyomo_ev.cli.common import (
     positive,
     read_instance,
 )
+from pyomo_ev.files import write_files
 
 
 def register(commands: Commands) -> None:
@@ -26,7 +28,7 @@ def register(commands: Commands) -> None:
     add_assignments(parser, "--option", "pass an option to the solver")
     add("--log", action="store_true", help="show the solver's own output")
     add("--all", action="store_true", help="list every region")
-    add("--out", metavar="DIR", help="write plan.json and CSV files here")
+    add("--out", metavar="DIR", help="write plan.html, plan.json and CSV files here")
 
 
 def solve(arguments: Namespace) -> Report:
@@ -47,10 +49,16 @@ def solve(arguments: Namespace) -> Report:
     read = perf_counter() - start
     plan = planner.solve(instance)
     plan = replace(plan, seconds=plan.seconds | {"read": read, "total": perf_counter() - start})
-    text = describe_plan(plan, chosen_formulation(arguments, instance).program, arguments.all)
+    program = chosen_formulation(arguments, instance).program
+    text = describe_plan(plan, program, arguments.all)
     # A solver that gave no answer should not cost the user an earlier one.
     if arguments.out and (plan.objective is not None or plan.status == "infeasible"):
-        plan.save(arguments.out, inputs=instance.origin.files)
-        text += f"\nWrote plan.json and CSV files to {arguments.out}."
+        from pyomo_ev.planning.plan import plan_files
+        from pyomo_ev.reporting.plan_page import plan_page
+
+        page = Path(arguments.out, "plan.html")
+        files = plan_files(plan, arguments.out) | {page: plan_page(plan, program, instance)}
+        write_files(files, instance.origin.files)
+        text += f"\nWrote {page}, with plan.json and CSV files beside it."
     exit = {"optimal": Exit.DONE, "infeasible": Exit.INFEASIBLE}.get(plan.status, Exit.SOLVER)
     return Report(plan.to_dict(), text, exit, plan.warnings, [] if plan.diagnosis else plan.errors)

@@ -17,7 +17,7 @@ from scipy.sparse import csgraph
 from scipy.spatial import KDTree
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.errors import Fault, InputError
+from pyomo_ev.errors import Fault, InputError, extra
 from pyomo_ev.files import PathLike, read_bytes, unicode_encoding
 from pyomo_ev.ingest.places import extent
 from pyomo_ev.ingest.records import Ledger
@@ -108,7 +108,7 @@ def _library(name: str) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        cause = f"needs the package {name}: pip install 'pyomo-ev[roads]'"
+        cause = f"needs the package {name}: {extra('roads')}"
         raise InputError(Fault(cause, "--roads")) from None
 
 

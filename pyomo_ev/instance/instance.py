@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.errors import Fault, InputError, listing
+from pyomo_ev.errors import Fault, InputError, count, listing
 from pyomo_ev.instance import schema
 from pyomo_ev.instance.checks import Inspection
 from pyomo_ev.instance.covariance import Root, triangle
@@ -118,7 +118,7 @@ class Instance:
         return hash(self.fingerprint)
 
     def __repr__(self) -> str:
-        return f"<Instance: {len(self.REGIONS)} regions, {self.horizon} steps>"
+        return f"<Instance: {count(len(self.REGIONS), 'region')}, {count(self.horizon, 'step')}>"
 
     def gives(self, name: str) -> bool:
         """Return whether the instance has a value of its own for a parameter."""

@@ -87,11 +87,7 @@ class Plan:
 
     def save(self, folder: PathLike, inputs: Iterable[PathLike] = ()) -> None:
         """Write plan.json, and a CSV file for each table. None may replace one of `inputs`."""
-        document = self.to_dict()
-        tables = document["columns"].items()
-        contents = {f"{name}.csv": csv_text(document[name], columns) for name, columns in tables}
-        contents["plan.json"] = json_text(document)
-        write_files({Path(folder, name): text for name, text in contents.items()}, inputs)
+        write_files(plan_files(self, folder), inputs)
 
     @classmethod
     def load(cls, folder: PathLike) -> "Plan":
@@ -127,6 +123,15 @@ class Plan:
         return self.columns | {
             name: list(rows[0] if rows else ()) for name, rows in further.items()
         }
+
+
+def plan_files(plan: Plan, folder: PathLike) -> dict[Path, str]:
+    """Return the content of each file in which a plan is saved."""
+    document = plan.to_dict()
+    tables = document["columns"].items()
+    contents = {f"{name}.csv": csv_text(document[name], columns) for name, columns in tables}
+    contents["plan.json"] = json_text(document)
+    return {Path(folder, name): text for name, text in contents.items()}
 
 
 def _is_a(value: Any, kind: Any) -> bool:

@@ -114,7 +114,8 @@ class Search:
             return None
         if diagnosis := self._formulation.program.diagnose(self._model.instance):
             errors = [diagnosis["cause"]]
-            return replace(self._blank, status="infeasible", diagnosis=diagnosis, errors=errors)
+            blank = replace(self._blank, iterations=outcome.iterations)
+            return replace(blank, status="infeasible", diagnosis=diagnosis, errors=errors)
         if outcome.status == "infeasible" and not self._formulation.is_bundled:
             cause = "the shared constraints can be met, but not with those that "
             cause += f"{plan.formulation} adds"

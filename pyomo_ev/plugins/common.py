@@ -30,8 +30,9 @@ def solve_aside(
 
 def objective_bound(outcome: Outcome, sense: int) -> float:
     """Return the best value that the solver leaves possible for the objective."""
-    is_known = outcome.status == "optimal" and outcome.objective is not None
-    return float(outcome.objective or 0) if is_known else -sense * inf
+    if outcome.status == "optimal" and outcome.objective is not None:
+        return outcome.objective
+    return -sense * inf
 
 
 def version_numbers(adapter: Adapter) -> tuple[int, ...]:

@@ -48,6 +48,12 @@ class Program(ABC):
     columns: tuple[str, ...] = ("vacant", "available", "low_battery", "arrivals", "scarcity")
     shown: tuple[Shown, ...] = (Shown("cars before", "vacant"), Shown("after", "available"))
     most_urgent = "with the most cars"  # says in words how `urgency` ranks the regions
+    need = ""  # says in words what `cars_needed` counts
+    meanings: Mapping[str, str] = {  # of the terms
+        "distance": "driving empty, to other regions and to stations",
+        "utilisation": "stations that get few cars for the charging that they can do",
+        "queue": "cars that wait for a port",
+    }
 
     def faults(self, data: Instance) -> list[Fault]:
         """Return the reasons why the instance cannot be given to this program."""
@@ -124,6 +130,10 @@ class Program(ABC):
     def urgency(self, row: Record) -> tuple[float, ...]:
         """Rank a row of the table of regions: the largest are printed first."""
         return (row["available"],)
+
+    def cars_needed(self, row: Record) -> float:
+        """Return the vacant cars below which a row of the table of regions is short of them."""
+        return 0
 
     def remarks(self, certificate: Record) -> list[str]:
         """Return the sentences that explain a plan's costs."""

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from pyomo_ev.city.city import City
+from pyomo_ev.errors import count
 from pyomo_ev.ingest.records import Ledger
-from pyomo_ev.reporting.text import count, table
+from pyomo_ev.reporting.text import table
 
 
 def describe_ledgers(ledgers: Iterable[Ledger]) -> str:

@@ -1,11 +1,13 @@
 """Maps of a city's regions."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from pyomo_ev.arrays import Array
+from pyomo_ev.errors import count
 from pyomo_ev.instance import Instance
 from pyomo_ev.planning.plan import Record
 from pyomo_ev.reporting.page import COLOURS
@@ -19,52 +21,60 @@ def has_coordinates(data: Instance) -> bool:
 
 
 def dispatch_map(data: Instance, dispatch: Sequence[Record]) -> Figure:
-    """Vacant and low-battery moves side by side. Without coordinates, regions stand in a ring."""
-    x, y = _positions(data)
+    """Draw the vacant and the low-battery moves side by side."""
+    figure, (x, y) = _two_maps(data), _positions(data)
     place = {label: n for n, label in enumerate(data.REGIONS)}
-    margin = 0.1 * (max(np.ptp(x), np.ptp(y)) or 1)
-    across, up = ((along.min() - margin, along.max() + margin) for along in (x, y))
-    figure = Figure((9, float(min(0.6 + 4.4 * np.ptp(up) / np.ptp(across), 7))))
     panels = [
-        ("vacant", "vacant cars", data.demand[0], "demand"),
-        ("low_battery", "low-battery cars", data.ports, "ports"),
+        ("vacant", "vacant car", data.demand[0], "demand"),
+        ("low_battery", "low-battery car", data.ports, "ports"),
     ]
     for axes, colour, (kind, noun, size, sized_by) in zip(
-        figure.subplots(1, 2), COLOURS, panels, strict=False
+        figure.axes, COLOURS, panels, strict=False
     ):
         moves = [m for m in dispatch if m["kind"] == kind and m["origin"] != m["destination"]]
         most = max((move["vehicles"] for move in moves), default=1)
-        largest_dot = min(300, 6000 / len(x))
-        axes.scatter(x, y, 2 + largest_dot * size / (size.max() or 1), "#BBBBBB", linewidths=0)
+        axes.scatter(x, y, 2 + _dot_areas(size, size.max()), "#BBBBBB", linewidths=0)
         for move in moves:
             i, j, share = place[move["origin"]], place[move["destination"]], move["vehicles"] / most
-            arrow = {
-                "arrowstyle": "-|>",
-                "color": colour,
-                "lw": 0.4 + 2.6 * share,
-                "shrinkA": 0,
-                "shrinkB": 1,
-            }
-            axes.annotate(
-                "", (x[j], y[j]), (x[i], y[i]), arrowprops=arrow | {"mutation_scale": 5 + 8 * share}
-            )
-        plate = {"facecolor": _GROUND, "alpha": 0.8, "linewidth": 0, "pad": 0.5}
-        for label, n in place.items() if len(place) <= _MOST_LABELS else ():
-            axes.annotate(
-                label,
-                (x[n], y[n]),
-                (0, 10),
-                textcoords="offset points",
-                ha="center",
-                size=8,
-                bbox=plate,
-            )
-        sent = sum(move["vehicles"] for move in moves)
-        widest = f"; widest arrow {most:,} cars" if moves else ""
-        axes.set_title(f"{sent:,} {noun} change region\ndots by {sized_by}{widest}", size=10)
+            arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 0, "shrinkB": 1}
+            size_of_arrow = {"lw": 0.4 + 2.6 * share, "mutation_scale": 5 + 8 * share}
+            axes.annotate("", (x[j], y[j]), (x[i], y[i]), arrowprops=arrow | size_of_arrow)
+        sent = count(sum(move["vehicles"] for move in moves), noun)
+        widest = f"; widest arrow {count(most, 'car')}" if moves else ""
+        axes.set_title(f"{sent} to another region\ndots by {sized_by}{widest}", size=10)
+    return figure
+
+
+def shortage_map(data: Instance, before: Array, after: Array) -> Figure:
+    """Draw the cars that each region lacks, without the dispatch and with it."""
+    figure, (x, y) = _two_maps(data), _positions(data)
+    for axes, short, when in zip(figure.axes, (before, after), ("Without", "With"), strict=True):
+        axes.scatter(x, y, 6, "#BBBBBB", linewidths=0)
+        areas = 2 * _dot_areas(short, max(before.max(), after.max()))
+        axes.scatter(x, y, areas, COLOURS[1], alpha=0.7, linewidths=0)
+        lacking = f"{count(int(short.sum()), 'car')} short in {count((short > 0).sum(), 'region')}"
+        axes.set_title(f"{when} the dispatch\n{lacking if short.any() else 'none short'}", size=10)
+    return figure
+
+
+def _two_maps(data: Instance) -> Figure:
+    """Return two empty maps side by side. Without coordinates, the regions stand in a ring."""
+    x, y = _positions(data)
+    margin = 0.1 * (max(np.ptp(x), np.ptp(y)) or 1)
+    across, up = ((along.min() - margin, along.max() + margin) for along in (x, y))
+    figure = Figure((9, float(min(0.6 + 4.4 * np.ptp(up) / np.ptp(across), 7))))
+    plate = {"facecolor": _GROUND, "alpha": 0.8, "linewidth": 0, "pad": 0.5}
+    look: dict[str, Any] = {"ha": "center", "size": 8, "bbox": plate, "zorder": 4}
+    for axes in figure.subplots(1, 2):
         axes.set(xlim=across, ylim=up, aspect="equal", xticks=[], yticks=[], facecolor=_GROUND)
         axes.spines[:].set_visible(False)
+        for n, label in enumerate(data.REGIONS) if len(x) <= _MOST_LABELS else ():
+            axes.annotate(label, (x[n], y[n]), (0, 10), textcoords="offset points", **look)
     return figure
+
+
+def _dot_areas(amounts: Array, largest: float) -> Array:
+    return min(300, 6000 / len(amounts)) * amounts / (largest or 1)
 
 
 def _positions(data: Instance) -> tuple[Array, Array]:

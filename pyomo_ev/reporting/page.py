@@ -13,6 +13,7 @@ import matplotlib
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
+from pyomo_ev.errors import count
 from pyomo_ev.reporting.text import number, scientific
 from pyomo_ev.version import __version__
 
@@ -39,24 +40,34 @@ def style() -> Iterator[None]:
         yield
 
 
-def page_files(
-    folder: Path, template: str, figures: Mapping[str, Figure], **content: Any
-) -> dict[Path, str | bytes]:
-    """The page under the template's name, and each figure as SVG and PDF."""
-    files: dict[Path, str | bytes] = {}
-    images = {}
-    for name, figure in figures.items():
-        for kind in ("pdf", "svg"):
-            figure.savefig(stream := io.BytesIO(), format=kind)
-            files[folder / "figures" / f"{name}.{kind}"] = stream.getvalue()
-        images[name] = "data:image/svg+xml;base64," + base64.b64encode(stream.getvalue()).decode()
+def page_text(template: str, drawings: Mapping[str, bytes], **content: Any) -> str:
+    """Return the page, with the SVG `drawings` inside it."""
     pages = jinja2.Environment(
         loader=jinja2.PackageLoader("pyomo_ev.reporting"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
     )
-    pages.filters |= {"number": number, "scientific": scientific}
-    files[folder / template] = pages.get_template(template).render(
-        images=images, version=__version__, **content
-    )
-    return files
+    pages.filters |= {"number": number, "scientific": scientific, "counted": count}
+    images = {
+        name: "data:image/svg+xml;base64," + base64.b64encode(drawing).decode()
+        for name, drawing in drawings.items()
+    }
+    return pages.get_template(template).render(images=images, version=__version__, **content)
+
+
+def page_files(
+    folder: Path, template: str, figures: Mapping[str, Figure], **content: Any
+) -> dict[Path, str | bytes]:
+    """Return the page under the template's name, and each figure as SVG and PDF."""
+    files: dict[Path, str | bytes] = {}
+    drawings = {name: saved(figure, "svg") for name, figure in figures.items()}
+    for name, figure in figures.items():
+        files[folder / "figures" / f"{name}.pdf"] = saved(figure, "pdf")
+        files[folder / "figures" / f"{name}.svg"] = drawings[name]
+    return files | {folder / template: page_text(template, drawings, **content)}
+
+
+def saved(figure: Figure, kind: str) -> bytes:
+    """Return the figure as the content of a file of that kind."""
+    figure.savefig(stream := io.BytesIO(), format=kind)
+    return stream.getvalue()

@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 
+from pyomo_ev.errors import count
 from pyomo_ev.planning.plan import Plan, Record
 from pyomo_ev.programs.program import Program, Shown
-from pyomo_ev.reporting.text import count, number, table
+from pyomo_ev.reporting.text import number, table
 
 _REGIONS_SHOWN = 12
 

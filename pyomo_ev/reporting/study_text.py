@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from pyomo_ev.reporting.text import count, number, table
+from pyomo_ev.errors import count
+from pyomo_ev.reporting.text import number, table
 from pyomo_ev.studies.summary import SERVED_GOAL, Study, grouped
 
 HEADINGS = {
@@ -86,8 +87,8 @@ def conclusions(study: Study) -> list[str]:
         cars = "; ".join(f"{name} {cars_text(own)}" for name, own in needs.items())
         lines.append(f"Cars needed to serve {SERVED_GOAL:.0%} of requests: {cars}.")
     lines += [
-        f"The policy {name} failed in {own['fallbacks']:,} of {own['steps']:,} steps, so its "
-        "figures there are those of proportional."
+        f"The policy {name} failed in {own['fallbacks']:,} of {count(own['steps'], 'step')}, so "
+        "its figures there are those of proportional."
         for name, own in policies.items()
         if own["fallbacks"]
     ]
@@ -139,7 +140,7 @@ def interval_note(study: Study) -> str:
 def fleet_table(study: Study) -> tuple[list[str], list[list[str]]]:
     """Return a header and a row for each policy: its share unserved at each size, and its need."""
     needs = study["cars_needed"]
-    sizes = [f"{fleet:,} cars" for fleet in grouped(study["fleet_sizes"], "fleet")]
+    sizes = [count(fleet, "car") for fleet in grouped(study["fleet_sizes"], "fleet")]
     rows = [
         [name, *(value_text("unserved", row["unserved"]) for row in own), cars_text(needs[name])]
         for name, own in grouped(study["fleet_sizes"], "policy").items()

@@ -12,10 +12,6 @@ def scientific(value: float | None) -> str:
     return "–" if value is None else f"{value:.0e}" if value else "0"
 
 
-def count(amount: int, noun: str) -> str:
-    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
-
-
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], align: str) -> str:
     """Rows under a header. `align` has `<` or `>` for each column."""
     lines = [[str(cell) for cell in row] for row in (header, *rows) if row]

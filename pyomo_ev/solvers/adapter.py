@@ -22,11 +22,6 @@ from pyomo_ev.solvers.rescaling import Rescaler, rescaled_near
 from pyomo_ev.solvers.stacked import Stacked
 
 
-def extra(name: str) -> str:
-    """How to install one of the package's extras."""
-    return f'in a clone of pyomo-ev, run pip install ".[{name}]"'
-
-
 def option_value(given: Any) -> Any:
     """Return the number or truth value that an option's text spells. Whole numbers become `int`,
     which solvers take for a real number too, whereas they refuse 1e3 for a count."""

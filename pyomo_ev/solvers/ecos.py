@@ -4,8 +4,8 @@ from time import perf_counter
 
 import numpy as np
 
-from pyomo_ev.errors import SolverError
-from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings, extra
+from pyomo_ev.errors import SolverError, extra
+from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings
 from pyomo_ev.solvers.cones import Kind
 from pyomo_ev.solvers.stacked import Stacked
 

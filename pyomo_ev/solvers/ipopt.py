@@ -11,8 +11,8 @@ from pyomo.common.tee import capture_output
 from pyomo.core import Constraint
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.errors import SolverError
-from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings, extra
+from pyomo_ev.errors import SolverError, extra
+from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings
 from pyomo_ev.solvers.compiler import Model, bounded_body, the_objective
 from pyomo_ev.solvers.cones import Kind
 from pyomo_ev.solvers.conic_form import ConicForm, UnreadableError
@@ -126,7 +126,10 @@ def _bounded_bodies(constraint: Any) -> list[tuple[float, Any, float]]:
 
 class Ipopt(Adapter):
     name, module = "ipopt", "cyipopt"
-    install = f"{extra('ipopt-wheel')}, or with a system Ipopt, the extra `ipopt`"
+    install = (
+        f"{extra('ipopt-wheel')}; on an Intel Mac or from Python 3.14, where that has no wheel, "
+        "run conda install -c conda-forge cyipopt"
+    )
     cones = frozenset({Kind.SECOND_ORDER, Kind.POWER})
     nonlinear = True
 

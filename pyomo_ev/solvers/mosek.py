@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_ev.errors import SolverError
-from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings, extra
+from pyomo_ev.errors import SolverError, extra
+from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings
 from pyomo_ev.solvers.stacked import Stacked
 
 # By the names of MOSEK's solution statuses. Any other is an error.

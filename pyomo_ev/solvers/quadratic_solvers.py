@@ -13,8 +13,8 @@ import numpy as np
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var, VarList, quicksum
 
 from pyomo_ev.arrays import Array
-from pyomo_ev.errors import SolverError
-from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings, extra
+from pyomo_ev.errors import SolverError, extra
+from pyomo_ev.solvers.adapter import ConicAdapter, Outcome, Solution, SolverSettings
 from pyomo_ev.solvers.compiler import Model
 from pyomo_ev.solvers.cones import Expression, Kind, second_order_cone
 from pyomo_ev.solvers.stacked import Stacked

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
 
-from pyomo_ev.errors import SolverError
+from pyomo_ev.errors import SolverError, listing
 from pyomo_ev.instance import Instance, read
 from pyomo_ev.planning.formulation import Formulation, load
 from pyomo_ev.planning.planner import solve
@@ -29,6 +29,7 @@ class Comparison:
     disagreements: list[str]
     dispatches: dict[str, Result]  # for each instance, one verified run with its `dispatch`
     warnings: list[str]
+    caveat: str  # empty unless the optima of different programs stand together
 
 
 def compare(
@@ -105,6 +106,7 @@ def compare(
         disagreements,
         dispatches,
         [f"left out: {why}" for why in absent.values()],
+        _caveat(programs),
     )
 
 
@@ -125,6 +127,22 @@ def run_one(instance: Instance, formulation: str | Path, solver: str, time_limit
         "message": "; ".join(plan.errors),
         "dispatch": plan.records.get("dispatch", []),
     }
+
+
+def _caveat(programs: Mapping[tuple[str, str], list[Result]]) -> str:
+    """Say which optima must not be compared, where one instance was run under several programs."""
+    if len(programs) == len({instance for instance, _ in programs}):
+        return ""
+    labels = {}
+    for (_, name), rows in programs.items():
+        formulations = list(dict.fromkeys(row["formulation"] for row in rows))
+        labels[name] = name if formulations == [name] else f"{name} ({listing(formulations)})"
+    *others, last = labels.values()
+    return (
+        f"The optima of {', '.join(others)} and {last} are not comparable. "
+        "These are different programs, which plan for different demand or count different costs, "
+        "so a lower figure is not a better plan. Use simulate to compare what they do for a fleet."
+    )
 
 
 def _program(model: Formulation) -> str:

@@ -20,10 +20,9 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pyomo_ev.errors import InputError, SolverError
+from pyomo_ev.errors import InputError, SolverError, extra
 from pyomo_ev.files import json_text, write_files
 from pyomo_ev.progress import progress, say
-from pyomo_ev.solvers.adapter import extra
 from pyomo_ev.version import __version__
 
 Result = dict[str, Any]

@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 from pyomo_ev.arrays import Array
 from pyomo_ev.city.city import City
 from pyomo_ev.city.storage import description
+from pyomo_ev.errors import count
 from pyomo_ev.forecasting.ambiguity import thresholds, whiten_by_sample
 from pyomo_ev.forecasting.series import Series
 from pyomo_ev.ingest.clock import moment_text
@@ -125,7 +126,8 @@ def summarise(
         for cause, steps in fallback_causes(runs).most_common(3)
     ]
     fallbacks += [
-        f"{name} with {fleet:,} cars fell back to proportional in {steps:,} of its steps: {cause}"
+        f"{name} with {count(fleet, 'car')} fell back to proportional in {steps:,} of its steps: "
+        f"{cause}"
         for (name, fleet), runs in grouped(found.sizes, "policy", "fleet").items()
         for cause, steps in fallback_causes(runs).most_common(1)
         if fleet != city.fleet

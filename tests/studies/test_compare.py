@@ -74,6 +74,17 @@ def test_rows_files_and_page(cli):
     assert b"&lt;img" in base64.b64decode(dispatch.removeprefix("data:image/svg+xml;base64,"))
 
 
+def test_optima_of_different_programs_are_said_not_to_compare(cli, monkeypatch):
+    results = [{"status": "optimal", "objective": cost, "dispatch": []} for cost in (46, 46, 38)]
+    monkeypatch.setattr(compare, "run_all", lambda tasks, *_: results[: len(tasks)])
+    robust = "compare", "by_hand", "-s", "clarabel", "-f", "conic", "-f", "sdp"
+    assert "comparable" not in cli(*robust).out
+    results = [result | {"seconds": 1} for result in results]
+    caveat = "The optima of robust (conic, sdp) and nominal are not comparable."
+    assert caveat in cli(*robust, "-f", "nominal", "--out", "out").out
+    assert caveat in Path("out/compare.html").read_text("utf-8")
+
+
 def test_a_crash_or_a_hang_costs_one_row(cli, monkeypatch):
     crash = formulation("crash.py", "os.kill(os.getpid(), signal.SIGKILL)")
     run = cli("compare", "by_hand", "-f", crash, "-f", "conic", "-s", "clarabel", "--json")

@@ -66,6 +66,11 @@ class BandProgram(Program):
         Shown("shadow price", "band_price", 2),
     )
     most_urgent = "that the band presses most"
+    need = "to keep its requests for each car within the band"
+    meanings: Mapping[str, str] = {
+        **Program.meanings,
+        "band": "regions with too few or too many cars for their requests",
+    }
 
     @abstractmethod
     def plan_for(self, model: Model) -> None:
@@ -115,6 +120,9 @@ class BandProgram(Program):
 
     def urgency(self, row: Record) -> tuple[float, ...]:
         return round(abs(row["band_price"] or 0), 4), row["demand"]
+
+    def cars_needed(self, row: Record) -> float:
+        return float(row["demand"] / row["ratio_high"])
 
     def diagnose(self, data: Instance) -> Record | None:
         return diagnose(data, self.plan_for)

@@ -39,6 +39,12 @@ class Service(Program):
         Shown("one more car saves", "car_value", 2),
     )
     most_urgent = "where one more car saves most"
+    need = "for its forecast requests, beyond the cars that will come free there"
+    meanings: Mapping[str, str] = {
+        **Program.meanings,
+        "unserved": "requests that find no car, in the worst case that fits the forecast",
+        "crowding": "regions with many requests for each vacant car",
+    }
 
     def faults(self, data: Instance) -> list[Fault]:
         printed = Fault("must be conserving: service has no printed form", "dynamics")
@@ -89,6 +95,9 @@ class Service(Program):
 
     def urgency(self, row: Record) -> tuple[float, ...]:
         return round(row["car_value"] or 0, 4), row["worst_case_unserved"]
+
+    def cars_needed(self, row: Record) -> float:
+        return float(row["available"] - row["spare"])
 
     def warnings(self, data: Instance, audit: Audit) -> list[str]:
         bound = shortfall(audit.own["spare"][0], audit.own["deviation"][0])
