@@ -1,6 +1,6 @@
 """Pyomo-ev beside hand-written CVXPY and stock Pyomo. docs/performance.md explains the rows.
 
-python benchmarks/run.py [process] [horizon] [reading] [imports] [growth] [--seed S]
+python benchmarks/run.py [process] [horizon] [day] [fit] [reading] [imports] [growth] [--seed S]
 """
 
 import argparse
@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 from statistics import median
 from time import perf_counter
+from unittest.mock import patch
 
 import baseline
 import numpy as np
@@ -20,14 +21,24 @@ from expert import Expert
 from pyomo.dataportal import DataPortal
 
 import pyomo_ev
+from pyomo_ev.ingest.clock import parse_moment
+from pyomo_ev.ingest.options import ReadOptions
+from pyomo_ev.ingest.trips import read_trips
 from pyomo_ev.instance.generate import generate
 from pyomo_ev.instance.schema import TRANSITION_GROUPS
 from pyomo_ev.planning.formulation import load
 from pyomo_ev.reporting.text import table
+from pyomo_ev.simulation.day import OwnSimulator, Rules, run_day
+from pyomo_ev.simulation.places import with_points
+from pyomo_ev.simulation.policies import BUILT_IN
 from pyomo_ev.solvers.compiler import compile_model
+from pyomo_ev.steps import DAY
+from pyomo_ev.studies.evaluate import recorded_days
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).resolve().parent
 REFERENCES = HERE.parent.parent / "shared" / "instances"
+MANHATTAN = REFERENCES.parent / "data" / "manhattan"
+FIRST_RELEASE = "bf4e7f5"  # the commit of 0.1.0
 AGREEMENT = 1e-5  # the baseline stops at Clarabel's default accuracy, and nothing verifies it
 
 
@@ -51,6 +62,19 @@ class Cities:
 
     def service(self):
         return [*self._references("service/manhattan67"), self.generated(67, 4, service=True)]
+
+    def fit_options(self):
+        """Return a name, the options of `fit` for a fortnight, the trips, and the day after."""
+        name, files, trips = "manhattan", MANHATTAN, "trips.parquet"
+        first, after, fleet = "2019-04-01", "2019-04-15", ["--fleet=6000", "--ports=520"]
+        if not files.is_dir():
+            name, files, trips = "generated", self.folder / "town", "trips.csv"
+            first, after, fleet = "2024-01-01", "2024-01-15", ["--fleet=300"]
+            python("-m", "pyomo_ev", "generate", "history", "--days=16", "--out", files)
+        names = trips, "zones.geojson", "stations.csv"
+        inputs = [f"--{name.partition('.')[0]}={files / name}" for name in names]
+        period = f"--from={first}", f"--until={after}"
+        return name, [*inputs, *fleet, *period, f"--out={self.folder}/city"], files / trips, after
 
     def _references(self, *names):
         return [path for name in names if (path := REFERENCES / f"{name}.dat").exists()]
@@ -101,6 +125,50 @@ def horizon(cities):
             f"{median(shares):.2f}",
             f"{max(gaps):.0e}",
         )
+
+
+def day(cities):
+    """A simulated day under service, against its own time in the solver"""
+    yield "city", "matching", "day s", "solver s", "outside s", "÷ own solver"
+    name, options, trips, date = cities.fit_options()
+    python("-m", "pyomo_ev", "fit", *options)
+    city, start = pyomo_ev.City.load(cities.folder / "city"), parse_moment(date, None)
+    requests, _ = read_trips([trips], city.zones, ReadOptions(), start - 2 * DAY, start + 2 * DAY)
+    requests = with_points(requests, city.zones.shapes).regrouped(city.region_of_zone)
+    (recorded,), _ = recorded_days(city, requests, start, start + DAY)
+    solve_step, in_solver = pyomo_ev.Planner.solve, []
+
+    def solve_and_count(planner, instance):
+        plan = solve_step(planner, instance)
+        assert plan.status == "optimal", plan.errors
+        in_solver.append(plan.seconds["solver"])
+        return plan
+
+    for matching in "region", "nearest":
+        in_solver.clear()
+        rules, started = Rules(simulator=OwnSimulator(matching)), perf_counter()
+        with patch.object(pyomo_ev.Planner, "solve", solve_and_count):
+            run = run_day(city, recorded, BUILT_IN["service"], 0, rules)
+        whole, solver = perf_counter() - started, sum(in_solver)
+        assert not run["fallbacks"], run["fallbacks"]
+        seconds = (f"{part:.1f}" for part in (whole, solver, whole - solver))
+        yield name, matching, *seconds, f"{whole / solver:.2f}"
+
+
+def fit(cities):
+    """pyomo-ev fit on a fortnight, against release 0.1.0 from the git history"""
+    yield "city", "ours s", "0.1.0 s", "ratio"
+    name, options, *_ = cities.fit_options()
+    archive = ["git", "-C", HERE.parent, "archive", FIRST_RELEASE, "pyomo_ev"]
+    if (files := subprocess.run(archive, capture_output=True)).returncode:
+        yield name, "–", "not in this clone", "–"
+        return
+    subprocess.run(["tar", "-x", "-C", cities.folder], input=files.stdout, check=True)
+    compileall.compile_dir(cities.folder / "pyomo_ev", quiet=2)
+    # `python -m` looks in its working folder first.
+    command = "-m", "pyomo_ev", "fit", *options
+    runs = [[python(*command, cwd=cwd) for cwd in (HERE, cities.folder)] for _ in range(3)]
+    yield name, *race([(ours["seconds"], theirs["seconds"]) for ours, theirs in runs])
 
 
 def reading(cities):
@@ -181,9 +249,9 @@ def nonzeros(city):
     return len(compile_model(load("service").build(city)).program.rows.value)
 
 
-def python(*arguments):
+def python(*arguments, cwd=None):
     command = [sys.executable, HERE / "stopwatch.py", sys.executable, *arguments]
-    done = subprocess.run(command, capture_output=True, text=True)
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd)
     if done.returncode:
         sys.exit(done.stderr)
     return json.loads(done.stdout)
@@ -214,7 +282,7 @@ def gap(ours, theirs):
 
 
 def main():
-    parts = {part.__name__: part for part in (process, horizon, reading, imports, growth)}
+    parts = {part.__name__: part for part in (process, horizon, day, fit, reading, imports, growth)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; default: all")
     parser.add_argument("--seed", type=int, default=2024, help="of the generated cities")

@@ -12,7 +12,7 @@ import pyomo_ev
 
 city = pyomo_ev.City.load(sys.argv[1])
 now = datetime.fromisoformat(sys.argv[2])
-planner = pyomo_ev.Planner("conic", time_limit=10)  # keeps its model from step to step
+planner = pyomo_ev.Planner("service", time_limit=10)  # keeps its model from step to step
 requests, charges = [], []
 random = np.random.default_rng(0)
 
@@ -24,9 +24,11 @@ for _ in range(4):
         for name in ("vacant", "occupied", "low_battery", "at_station")
     }
 
-    instance = city.instance(now, state=state, recent_demand=requests, recent_supply=charges)
+    instance = city.instance(
+        now, state=state, recent_demand=requests, recent_supply=charges, settings="service"
+    )
     plan = planner.solve(instance)
-    if plan.status == "optimal":
+    if plan.rounding is not None:  # it has orders, even where it is not proved optimal
         print(f"{now:%H:%M}\n{plan.dispatch.to_string(index=False)}\n")
     else:
         print(f"{now:%H:%M}: no orders, as the solve ended as {plan.status}\n")

@@ -46,9 +46,10 @@ __all__ = [
 
 
 def read(*paths: PathLike, formulation: PathLike | None = None) -> "Instance":
-    """The instance that one or more `.dat` files make together. A path may be a bundled name.
+    """Return the instance that one or more `.dat` files make together.
 
-    With the path of your own `formulation`, the files may also give its sets and parameters.
+    A path may be the name of a bundled instance. With the path of your own `formulation`, the
+    files may also give its sets and parameters.
     """
     from pyomo_ev.instance import reader
 

@@ -22,7 +22,10 @@ class Fault:
 
 
 class InputError(ValueError):
-    """Bad input. `faults` holds everything that was found wrong with it."""
+    """Bad input, as a `ValueError`. `faults` holds everything that was found wrong with it.
+
+    Each fault has a `cause` and, where they are known, a `file`, a `line` and a `name`.
+    """
 
     def __init__(self, *faults: Fault | str) -> None:
         super().__init__(*faults)

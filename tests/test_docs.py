@@ -1,13 +1,16 @@
 """The docs say what the product does."""
 
 import argparse
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from math import inf
 
+import matplotlib
 import pytest
 from conftest import ROOT
 
@@ -15,7 +18,7 @@ import pyomo_ev
 from pyomo_ev.cli.main import build_parser
 from pyomo_ev.instance.schema import PARAMETERS, Default
 
-PAGES = [ROOT / "README.md", ROOT / "datasets" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = sorted([*ROOT.glob("*.md"), ROOT / "datasets" / "README.md", *ROOT.glob("docs/*.md")])
 
 
 def schema_table():
@@ -83,6 +86,22 @@ def test_what_a_page_shows_runs(page, tmp_path, monkeypatch):
             assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
 
 
+def test_the_notebook_runs_and_shows_what_it_says(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    matplotlib.use("agg")
+    notebook, names = json.loads((ROOT / "examples" / "researcher.ipynb").read_bytes()), {}
+    for cell in notebook["cells"]:
+        if cell["cell_type"] == "code":
+            exec("".join(cell["source"]), names)
+    robust = names["side_by_side"].query("program == 'robust' and status == 'optimal'").objective
+    assert len(robust) >= 2
+    assert robust.min() == pytest.approx(robust.max(), rel=1e-6)
+    first, last = names["sweep"].iloc[0], names["sweep"].iloc[-1]
+    assert first.distance < last.distance
+    assert first["utilisation ÷ θ"] > last["utilisation ÷ θ"]
+    assert names["cautious"].objective > names["free"].objective + 1
+
+
 def parsers(parser):
     yield parser
     for action in parser._actions:
@@ -102,5 +121,6 @@ def test_every_command_and_option_is_in_the_manual():
 
 
 def test_every_public_name_is_in_the_manual():
-    manual = (ROOT / "docs" / "python.md").read_text("utf-8")
+    manual, reference = ((ROOT / "docs" / n).read_text("utf-8") for n in ("python.md", "api.md"))
     assert [name for name in pyomo_ev.__all__ if f"`{name}" not in manual] == []
+    assert [n for n in pyomo_ev.__all__ if f":: pyomo_ev.{n}" not in reference] == ["__version__"]

@@ -30,7 +30,7 @@ MAX_BAND_WIDTH = 8
 
 
 class City(Fitted):
-    """A fitted city. `load`, `regions`, `step`, `horizon` and `instance` are public."""
+    """A city that `pyomo-ev fit` has fitted, which gives an instance for any moment."""
 
     @classmethod
     def load(cls, folder: PathLike) -> "City":
@@ -53,12 +53,17 @@ class City(Fitted):
     ) -> Instance:
         """Return the instance for the step in which `at` falls, on the city's clock.
 
-        `state` has the cars in each region under `vacant`, `occupied`, `low_battery` and,
-        optionally, `at_station`; without it the fleet is as usual at that time. The recent counts
-        have a row for each step up to this one and a column for each region, and NaN for unknown.
-        `settings` names a preset: `service` for that program, or one of the paper's program.
-        A `band_width` of 1 is the band from history; a narrower one buys service with distance.
-        `overrides` gives parameters other values, as `--set` does.
+        `at` is a `datetime` or its text. `state` has the cars in each region under `vacant`,
+        `occupied`, `low_battery` and, optionally, `at_station`. Without it the fleet is as usual
+        at that time.
+
+        The recent counts have a column for each region and a row for each step, of which the last
+        ends where this one starts. NaN is a count that is not known. Dictionaries and pandas
+        objects go by their labels, and plain arrays by the order of `regions`.
+
+        `settings` is `service` for that program, or `recommended`, `frugal` or `paper` for the
+        paper's. A `band_width` of 1 is the band from history, and a narrower one buys service with
+        distance. `overrides` gives parameters other values, as `--set` does.
         """
         if settings not in PRESETS:
             hint = suggestion(settings, PRESETS) or f"; there are {listing(PRESETS)}"

@@ -21,7 +21,7 @@ class Fitted:
     region_of_zone: Array
     vehicles: Vehicles
     timezone: str | None
-    horizon: int
+    horizon: int  #: The steps that the paper's programs plan for. `service` plans for an hour.
     demand: Series
     supply: Series
     usual_census: Array  # cars over (step of the week, state, region)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 @dataclass(frozen=True)
 class Settings:
-    """Costs are in km. docs/study.md says how the presets were chosen."""
+    """Costs are in km. docs/simulation.md lists the presets."""
 
     band_penalty: float = 8
     theta: float = 20

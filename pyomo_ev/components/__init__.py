@@ -1,6 +1,6 @@
 """The named pieces that formulations are made of. Each function adds to an AbstractModel.
 
-Numbers in brackets are the equations of He et al. (2020); docs/model.md states them in full.
+Numbers in brackets are the equations of He et al. (2020), which the manual states in full.
 """
 
 from pyomo_ev.components.band import keep_ratio_in_band, keep_ratio_in_band_with_squared_slacks

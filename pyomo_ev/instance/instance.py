@@ -54,7 +54,7 @@ def vacant_arcs(distance: Table, limit: float) -> Arcs:
 
 
 class Instance:
-    """An instance's sets and parameters, under their `.dat` names.
+    """The checked, immutable data of one decision. Its attributes have their `.dat` names.
 
     Indexed parameters are read-only NumPy arrays whose axes follow the `.dat` indices, so
     `demand[0, 2]` is the demand at step 1 in `REGIONS[2]`.
@@ -87,7 +87,7 @@ class Instance:
             raise InputError(Fault(cause, "distance"))
 
     def replace(self, **changes: Any) -> "Instance":
-        """A checked copy with some values changed. None restores a default."""
+        """Return a checked copy with some values changed. None restores a default."""
         # A table that was never given should not hold on to its shape.
         kept = {n: v for n, v in self._values.items() if not isinstance(v, Table) or v.cells.size}
         return Instance(**{"extras": self.extras, "origin": self.origin, **kept, **changes})

@@ -15,7 +15,7 @@ from pyomo_ev.instance.schema import PARAMETERS, Parameter
 
 
 def write(instance: Instance, path: PathLike) -> None:
-    """Write `instance` to `path`, atomically."""
+    """Write a `.dat` file that reads back exactly. It is written whole or not at all."""
     write_files({Path(path): dat_text(instance)})
 
 

@@ -33,9 +33,10 @@ Record = dict[str, Any]
 
 @dataclass(frozen=True, repr=False)
 class Plan:
-    """What `solve` returns. docs/results.md describes every field.
+    """The answer to an instance, with the fields that `solve --json` prints.
 
     A plan whose `status` is `optimal` has passed the verifier, and is within `gap` of `bound`.
+    It has a dispatch whenever `rounding` is not None. `objective` is the sum of its cost `terms`.
     """
 
     status: str

@@ -31,8 +31,8 @@ class Planner:
     same it keeps its model, so one planner serves one thread.
 
     `formulation` is a bundled name or the path of a `.py` file. Without one, or without a
-    `solver`, the choice suits the instance. `options` go to the solver as they are;
-    `log` shows its output.
+    `solver`, the choice suits the instance. `time_limit` is in seconds, `options` go to the
+    solver as they are, and `log` shows its output.
     """
 
     def __init__(

@@ -19,7 +19,7 @@ from pyomo_ev.solvers.affine import Affine, Columns
 from pyomo_ev.solvers.cones import ConeInequality, Kind, declared_cone, order
 from pyomo_ev.solvers.conic_form import ConicForm, NotConicError, UnreadableError
 from pyomo_ev.solvers.convex import conic_form
-from pyomo_ev.solvers.formulas import Formulas
+from pyomo_ev.solvers.formulas import Formulas, kept_with
 from pyomo_ev.solvers.kernel import is_kernel_cone, kernel_cone_form
 from pyomo_ev.solvers.program import ConicProgram, Rows
 from pyomo_ev.solvers.snapshot import Snapshot
@@ -127,19 +127,12 @@ class Compiled:
         return self.columns.by_variable(costs)
 
 
-class _Kept(list[Compiled]):
-    """Holds a model's compiled form. A clone or a pickle of the model gets none."""
-
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return _Kept, ()
-
-
 def compile_model(model: Model, cone_duals: bool = False) -> Compiled:
     """Return the model in standard conic form. SolverError names what is not conic.
 
     With `cone_duals`, each declared cone also gets a linear row, whose multiplier is its dual.
     """
-    kept: _Kept = model.__dict__.setdefault("_compiled_by_pyomo_ev", _Kept())
+    kept: list[Compiled] = kept_with(model, "compiled")
     if not (kept and kept[0].refresh(model, cone_duals)):
         kept[:] = [Compiled(model, cone_duals)]
     return kept[0]

@@ -94,7 +94,10 @@ def order(entries: int) -> int:
 
 
 def second_order_cone(bound: Expression, terms: Iterable[Expression]) -> ConeInequality:
-    """‖terms‖ ≤ bound. An indexed component or a dictionary stands for its values."""
+    """Return the inequality `‖terms‖ ≤ bound`.
+
+    An indexed component or a dictionary stands for its values.
+    """
     terms = _listed(terms)
     norm = sqrt(SumExpression([TIP, *(term**2 for term in terms)]))
     return ConeInequality(norm, bound, Kind.SECOND_ORDER, [bound, *terms])
@@ -103,7 +106,7 @@ def second_order_cone(bound: Expression, terms: Iterable[Expression]) -> ConeIne
 def power_cone(
     x: Expression, y: Expression, z: Expression, weight: float | Fraction
 ) -> ConeInequality:
-    """x^weight · y^(1 − weight) ≥ |z|, with x, y ≥ 0.
+    """Return the inequality `x^weight · y^(1 − weight) ≥ |z|`, with x, y ≥ 0.
 
     A nonlinear solver also needs x, y ≥ 0 as bounds, to stay where the powers are defined.
     """
@@ -123,9 +126,10 @@ def power_cone(
 
 
 def semidefinite_cone(matrix: Sequence[Sequence[Expression]]) -> ConeInequality:
-    """matrix ⪰ 0. Only the lower triangle is read, so row i needs only i + 1 entries.
+    """Return the inequality `matrix ⪰ 0`.
 
-    A component or a dictionary that is indexed by row and column stands for its values.
+    Only the lower triangle is read, so row i needs only i + 1 entries. A component or a dictionary
+    that is indexed by row and column stands for its values.
     """
     rows = [_listed(row) for row in _rows(matrix)]
     for i, row in enumerate(rows):

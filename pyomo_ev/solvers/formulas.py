@@ -90,6 +90,16 @@ class Formulas:
         return slot
 
 
+class _Kept(list[Any]):
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        return _Kept, ()
+
+
+def kept_with(model: Any, name: str) -> list[Any]:
+    """Return a list that lives as long as the model. A clone or a pickle gets an empty one."""
+    return model.__dict__.setdefault(f"_{name}_by_pyomo_ev", _Kept())
+
+
 def _arguments(node: Any) -> Sequence[Any]:
     """Pyomo adds Params two at a time, and a long chain of that becomes one sum here."""
     rest = []

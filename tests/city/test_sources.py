@@ -1,5 +1,8 @@
 """`fit` from GPS alone, sessions and roads, and what it says of its speed and its charges."""
 
+from pathlib import Path
+
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,6 +58,25 @@ def test_gps_and_stations_alone_give_a_dispatch(fit, day):
     assert (result["charges_from"], result["simulated"]) == ("gps", [])
     assert not [warning for warning in result["warnings"] if "electric" in warning]
     assert pyomo_ev.solve(City.load("city").instance("2024-01-02T08:00")).status == "optimal"
+
+
+def test_a_folder_of_500_cabs_and_a_grid_give_a_dispatch(cli):
+    generate_history(folder := Path("town"), 500, 1, seed=3)
+    with duckdb.connect() as database:
+        fixes = database.sql("from 'town/gps.parquet'").df()
+    fixes["epoch"] = fixes.time.astype("datetime64[s]").astype("int64")
+    fixes["occupied"] = fixes.occupied.astype(int)
+    Path("cabs").mkdir()
+    for cab, own in fixes.sort_values("epoch", ascending=False).groupby("taxi_id"):
+        columns = own[["latitude", "longitude", "occupied", "epoch"]]
+        columns.to_csv(f"cabs/new_{cab}.txt", sep=" ", header=False, index=False)
+    inputs = "--gps=cabs", "--grid=2", f"--stations={folder}/stations.csv", "--timezone=UTC"
+    result = cli("fit", *inputs, "--out=city", "--json").json
+    assert result["charges"] == pytest.approx(len(pd.read_csv("town/true_charges.csv")), rel=0.05)
+    city = City.load("city")
+    plan = pyomo_ev.solve(city.instance("2024-01-02T08:00", settings="service"))
+    assert (city.fleet, plan.status) == (pytest.approx(500, rel=0.03), "optimal")
+    assert plan.dispatch.vehicles.sum() > 10
 
 
 def test_cars_that_never_charge_get_a_warning(fit, day):

@@ -1,11 +1,16 @@
 """Distances from street graphs, and from the tables of routing engines."""
 
+import json
+from importlib import metadata
+from importlib.util import find_spec
+
 import numpy as np
 import pytest
 import shapely
 
 from pyomo_ev.errors import InputError
 from pyomo_ev.ingest.distances import read_distances
+from pyomo_ev.ingest.grid import make_grid
 from pyomo_ev.ingest.options import ReadOptions
 from pyomo_ev.ingest.roads import road_distances
 from pyomo_ev.ingest.zones import Zones
@@ -68,6 +73,27 @@ def test_bad_roads_name_their_cause(content, cause, tmp_path):
     (tmp_path / "map").write_text(content)
     with pytest.raises(InputError, match=cause):
         road_distances(tmp_path / "map", ZONES)
+
+
+@pytest.mark.skipif(not find_spec("nrel"), reason="the extra hive has the street graph")
+def test_distances_on_manhattans_streets_are_the_shortest_paths():
+    networkx = pytest.importorskip("networkx")
+    (file,) = (
+        f.locate() for f in metadata.files("nrel.hive") if f.name == "manhattan_network.json"
+    )
+    graph = networkx.node_link_graph(json.loads(file.read_bytes()), edges="links")
+    nodes = list(max(networkx.strongly_connected_components(graph), key=len))
+    degrees = np.array([(graph.nodes[node]["x"], graph.nodes[node]["y"]) for node in nodes])
+    zones, _ = make_grid(1.5, degrees, degrees[:1])
+    away = np.linalg.norm(zones.centres[:, None] - zones.project(*degrees.T), axis=2)
+    inner = np.flatnonzero(away.min(axis=1) < 0.5)  # where the nearest corner is in the square
+    corners = [nodes[n] for n in away[inner].argmin(axis=1)]
+    paths = (networkx.shortest_path_length(graph, start, weight="length") for start in corners)
+    expected = np.array([[metres[end] / 1000 for end in corners] for metres in paths])
+    km = road_distances(file, zones)[0][np.ix_(inner, inner)]
+    np.testing.assert_allclose(km, expected)
+    assert len(inner) > 20
+    assert np.abs(km - km.T).max() > 0.5  # one-way streets
 
 
 @pytest.fixture

@@ -16,7 +16,7 @@ from pyomo_ev.programs.band.diagnosis import diagnose
 from pyomo_ev.programs.program import CarCosts, Duals, Program, Shown
 from pyomo_ev.programs.tables import Record
 from pyomo_ev.programs.verifier import Audit
-from pyomo_ev.solvers.formulas import Formulas
+from pyomo_ev.solvers.formulas import Formulas, kept_with
 
 _CELL_BYTES, _TERM_BYTES = 6500, 230  # measured, up to the start of the solve
 
@@ -31,11 +31,10 @@ def _outside_band(m: Model) -> Callable[[Array], Array]:
     """Return a function from step 1's cars to the requests outside its band; if hard, the cars."""
     data, weights = m.instance, np.array([value(weight) for weight in m.case_weight.values()])
     low, high = data.ratio_low[0], data.ratio_high[0]
-    sides = [
-        [side[s, 1, i] for s in m.CASES for i in m.REGIONS]
-        for side in (m.demand_low, m.demand_high)
-    ]
-    fewest, most = Formulas(sides[0] + sides[1]).evaluate().reshape(2, len(weights), -1)
+    if not (kept := kept_with(m, "band_demand")):
+        cells = [(s, 1, i) for s in m.CASES for i in m.REGIONS]
+        kept.append(Formulas([side[c] for side in (m.demand_low, m.demand_high) for c in cells]))
+    fewest, most = kept[0].evaluate().reshape(2, len(weights), -1)
 
     def outside(available: Array) -> Array:
         idle = weights @ (low * available - fewest).clip(0)
