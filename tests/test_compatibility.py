@@ -42,14 +42,13 @@ def test_a_stored_instance_has_the_optimum_that_it_had(folder):
 
 @each_version
 def test_a_stored_city_gives_the_instance_that_it_gave(folder):
-    made = City.load(folder / "city").instance("2024-01-08T08:00", settings="paper")
     stored = pyomo_ev.read(folder / "instance.dat")
-    assert (made.REGIONS, made.format_version) == (stored.REGIONS, 1)
-    for name in (
-        name
-        for name, parameter in PARAMETERS.items()
-        if not parameter.choices and parameter.since == 1
-    ):
+    version = int(folder.name.removeprefix("version-"))
+    settings = {1: "paper", 2: "service"}[version]
+    made = City.load(folder / "city").instance("2024-01-08T08:00", settings=settings)
+    assert (made.REGIONS, made.format_version) == (stored.REGIONS, version)
+    numbers = (name for name, parameter in PARAMETERS.items() if not parameter.choices)
+    for name in (name for name in numbers if stored.gives(name) or made.gives(name)):
         np.testing.assert_allclose(getattr(made, name), getattr(stored, name), 1e-9, err_msg=name)
 
 
@@ -72,7 +71,7 @@ def test_released_arguments_keep_their_names_and_order(function, released):
     assert list(inspect.signature(function).parameters)[: len(names)] == names
 
 
-@pytest.mark.parametrize("name", ["manhattan", "shenzhen"])
+@pytest.mark.parametrize("name", ["manhattan", "manhattan_service", "shenzhen"])
 def test_the_real_cities_solve_and_say_what_is_simulated(name):
     instance = pyomo_ev.read(bundled()[name])
     assert "Simulated:" in instance.origin.notes

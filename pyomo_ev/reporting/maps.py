@@ -12,8 +12,10 @@ from pyomo_ev.instance import Instance
 from pyomo_ev.planning.plan import Record
 from pyomo_ev.reporting.page import COLOURS
 
-_MOST_LABELS = 20
+_MOST_LABELS, _LABELLED_SHORTAGES = 20, 5
 _GROUND = "#F6F6F6"
+_PLATE = {"facecolor": _GROUND, "alpha": 0.8, "linewidth": 0, "pad": 0.5}
+_LABEL: dict[str, Any] = {"textcoords": "offset points", "size": 8, "bbox": _PLATE, "zorder": 4}
 
 
 def has_coordinates(data: Instance) -> bool:
@@ -52,6 +54,11 @@ def shortage_map(data: Instance, before: Array, after: Array) -> Figure:
         axes.scatter(x, y, 6, "#BBBBBB", linewidths=0)
         areas = 2 * _dot_areas(short, max(before.max(), after.max()))
         axes.scatter(x, y, areas, COLOURS[1], alpha=0.7, linewidths=0)
+        for n in np.argsort(-short)[:_LABELLED_SHORTAGES] if len(x) > _MOST_LABELS else ():
+            if short[n]:
+                axes.annotate(
+                    data.REGIONS[n], (x[n], y[n]), (-9, 0), ha="right", va="center", **_LABEL
+                )
         lacking = f"{count(int(short.sum()), 'car')} short in {count((short > 0).sum(), 'region')}"
         axes.set_title(f"{when} the dispatch\n{lacking if short.any() else 'none short'}", size=10)
     return figure
@@ -63,13 +70,11 @@ def _two_maps(data: Instance) -> Figure:
     margin = 0.1 * (max(np.ptp(x), np.ptp(y)) or 1)
     across, up = ((along.min() - margin, along.max() + margin) for along in (x, y))
     figure = Figure((9, float(min(0.6 + 4.4 * np.ptp(up) / np.ptp(across), 7))))
-    plate = {"facecolor": _GROUND, "alpha": 0.8, "linewidth": 0, "pad": 0.5}
-    look: dict[str, Any] = {"ha": "center", "size": 8, "bbox": plate, "zorder": 4}
     for axes in figure.subplots(1, 2):
         axes.set(xlim=across, ylim=up, aspect="equal", xticks=[], yticks=[], facecolor=_GROUND)
         axes.spines[:].set_visible(False)
         for n, label in enumerate(data.REGIONS) if len(x) <= _MOST_LABELS else ():
-            axes.annotate(label, (x[n], y[n]), (0, 10), textcoords="offset points", **look)
+            axes.annotate(label, (x[n], y[n]), (0, 10), ha="center", **_LABEL)
     return figure
 
 

@@ -41,7 +41,7 @@ def value_text(metric: str, value: float | None) -> str:
     if value is None:
         return "–"
     if metric.endswith("unserved"):
-        return f"{value:.{1 if value >= 0.1 else 2}%}"
+        return f"{value:.{1 if value >= 0.1 else 4 if 0 < value < 1e-4 else 2}%}"
     return number(value, 2 if metric == "wait" else 0 if value >= 100 else 1)
 
 

@@ -33,7 +33,6 @@ class Balancer:
         self._highs = highs = highspy.Highs()
         highs.silent()
         highs.setOptionValue("solver", "simplex")
-        highs.setOptionValue("presolve", "off")
         highs.addVars(len(cost), np.zeros(len(cost)), np.full(len(cost), np.inf))
         highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
         unset = np.zeros(2 * regions)

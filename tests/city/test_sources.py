@@ -60,6 +60,7 @@ def test_gps_and_stations_alone_give_a_dispatch(fit, day):
     assert pyomo_ev.solve(City.load("city").instance("2024-01-02T08:00")).status == "optimal"
 
 
+@pytest.mark.slow
 def test_a_folder_of_500_cabs_and_a_grid_give_a_dispatch(cli):
     generate_history(folder := Path("town"), 500, 1, seed=3)
     with duckdb.connect() as database:
@@ -67,7 +68,7 @@ def test_a_folder_of_500_cabs_and_a_grid_give_a_dispatch(cli):
     fixes["epoch"] = fixes.time.astype("datetime64[s]").astype("int64")
     fixes["occupied"] = fixes.occupied.astype(int)
     Path("cabs").mkdir()
-    for cab, own in fixes.sort_values("epoch", ascending=False).groupby("taxi_id"):
+    for cab, own in fixes.sort_values("epoch", ascending=False).groupby("vehicle_id"):
         columns = own[["latitude", "longitude", "occupied", "epoch"]]
         columns.to_csv(f"cabs/new_{cab}.txt", sep=" ", header=False, index=False)
     inputs = "--gps=cabs", "--grid=2", f"--stations={folder}/stations.csv", "--timezone=UTC"

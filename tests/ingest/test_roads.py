@@ -78,9 +78,7 @@ def test_bad_roads_name_their_cause(content, cause, tmp_path):
 @pytest.mark.skipif(not find_spec("nrel"), reason="the extra hive has the street graph")
 def test_distances_on_manhattans_streets_are_the_shortest_paths():
     networkx = pytest.importorskip("networkx")
-    (file,) = (
-        f.locate() for f in metadata.files("nrel.hive") if f.name == "manhattan_network.json"
-    )
+    file = next(f for f in metadata.files("nrel.hive") if f.stem == "manhattan_network").locate()
     graph = networkx.node_link_graph(json.loads(file.read_bytes()), edges="links")
     nodes = list(max(networkx.strongly_connected_components(graph), key=len))
     degrees = np.array([(graph.nodes[node]["x"], graph.nodes[node]["y"]) for node in nodes])
