@@ -31,7 +31,7 @@ LONGEST_TRIP = 6 * HOUR
 OUTSIDE = "outside the dates asked for"
 
 
-class _Rows(NamedTuple):
+class TripColumns(NamedTuple):
     start: Array
     route: Array  # origin × zones + destination
     trips: Array
@@ -40,8 +40,8 @@ class _Rows(NamedTuple):
     points: Array  # with no columns where no file has coordinates
     file: Array
 
-    def where(self, keep: Array) -> "_Rows":
-        return _Rows(*(column[keep] for column in self))
+    def where(self, keep: Array) -> "TripColumns":
+        return TripColumns(*(column[keep] for column in self))
 
 
 def read_trips(
@@ -104,7 +104,7 @@ class _Scan:
         self.unknown: Counter[str] = Counter()  # zone ids
         self.moments = np.zeros(0)  # all distinct starts of counts; else the first and last
 
-    def rows(self) -> _Rows:
+    def rows(self) -> TripColumns:
         parts, total = [], 0
         for batch in self.tables.batches():
             parts.append(self._read(batch))
@@ -116,9 +116,9 @@ class _Scan:
             self.ledger.note(f"these zone ids are not on the map: {listing(commonest)}")
         if not total:
             raise self.nothing_left()
-        return _Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        return TripColumns(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _read(self, batch: Batch) -> _Rows:
+    def _read(self, batch: Batch) -> TripColumns:
         start = self.times.read(batch, "start")
         if self.counted:
             count = batch.amounts("count")
@@ -148,7 +148,7 @@ class _Scan:
                 duration = elapsed(start, self.times.read(batch, "end", start), self.timezone)
             if "vehicle" in batch:
                 vehicle = self.vehicles.read(batch)
-        return _Rows(
+        return TripColumns(
             start[kept].astype(np.int64),
             (origin * len(self.zones) + destination)[kept].astype(np.int32),
             batch.weight[kept].astype(np.int32),
@@ -212,14 +212,14 @@ def _check_size(trips: int, file: str) -> None:
         raise InputError(Fault(cause, file=file))
 
 
-def _sift(rows: _Rows, keep: Array, cause: str, scan: _Scan) -> _Rows:
+def _sift(rows: TripColumns, keep: Array, cause: str, scan: _Scan) -> TripColumns:
     scan.ledger.drop(cause, rows.trips[~keep].sum())
     if not keep.any():
         raise scan.nothing_left()
     return rows if keep.all() else rows.where(keep)
 
 
-def _from_records(rows: _Rows, scan: _Scan) -> tuple[Array, ...]:
+def _from_records(rows: TripColumns, scan: _Scan) -> tuple[Array, ...]:
     """Return start, route, duration, vehicle and points, sorted whatever the files' order."""
     vehicle = scan.vehicles.ranks()[rows.vehicle]
     key = rows.start * len(scan.zones) ** 2 + rows.route
@@ -235,7 +235,7 @@ def _from_records(rows: _Rows, scan: _Scan) -> tuple[Array, ...]:
 
 
 def _from_counts(
-    rows: _Rows, period: int, window: tuple[int, int], scan: _Scan
+    rows: TripColumns, period: int, window: tuple[int, int], scan: _Scan
 ) -> tuple[Array, ...]:
     _check_size(rows.trips.sum(), scan.tables.sources[-1].file)
     seed, routes = scan.options.seed, len(scan.zones) ** 2

@@ -54,11 +54,9 @@ def shortage_map(data: Instance, before: Array, after: Array) -> Figure:
         axes.scatter(x, y, 6, "#BBBBBB", linewidths=0)
         areas = 2 * _dot_areas(short, max(before.max(), after.max()))
         axes.scatter(x, y, areas, COLOURS[1], alpha=0.7, linewidths=0)
-        for n in np.argsort(-short)[:_LABELLED_SHORTAGES] if len(x) > _MOST_LABELS else ():
-            if short[n]:
-                axes.annotate(
-                    data.REGIONS[n], (x[n], y[n]), (-9, 0), ha="right", va="center", **_LABEL
-                )
+        worst = np.argsort(-short)[:_LABELLED_SHORTAGES]
+        for n in worst[short[worst] > 0] if len(x) > _MOST_LABELS else ():
+            axes.annotate(data.REGIONS[n], (x[n], y[n]), (-9, -3), ha="right", **_LABEL)
         lacking = f"{count(int(short.sum()), 'car')} short in {count((short > 0).sum(), 'region')}"
         axes.set_title(f"{when} the dispatch\n{lacking if short.any() else 'none short'}", size=10)
     return figure

@@ -43,13 +43,6 @@ class Affine(NamedTuple):
     def shifted(self, amount: Number) -> "Affine":
         return Affine(self.columns, self.coefficients, self.constant + amount)
 
-    def plus(self, other: "Affine") -> "Affine":
-        return Affine(
-            self.columns + other.columns,
-            self.coefficients + other.coefficients,
-            self.constant + other.constant,
-        )
-
 
 class Columns:
     """Numbers a model's free variables as it meets them, and reads affine expressions.
