@@ -1,5 +1,6 @@
 import json
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,7 @@ from pyomo_ev.cli import main
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
+OLD_SCS = tuple(map(int, version("scs").split(".")[:2])) < (3, 4)  # an Intel Mac has no other
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -7,6 +7,7 @@ and so passes the same checks.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -15,7 +16,7 @@ from pyomo.core import AbstractModel, BuildAction, Param, RangeSet, Set
 from pyomo.core import Any as Anything
 
 from pyomo_ev.components.expressions import Label, Model
-from pyomo_ev.components.mutation import accept_change, position, take_scalars
+from pyomo_ev.components.mutation import accept_change, instance_value, take_scalars
 from pyomo_ev.instance import Instance, schema
 from pyomo_ev.instance.assembly import Assembly
 from pyomo_ev.instance.commands import Column, Entries
@@ -37,7 +38,7 @@ def declare_data(model: Model) -> None:
         model.add_component(axis, RangeSet(1, model.component(counter)))
     for name, parameter in PARAMETERS.items():
         if parameter.axes:
-            model.add_component(name, _param(model, parameter, partial(_look_up, name)))
+            model.add_component(name, _param(model, parameter, _FromInstance(model, name)))
     model.watchers = {}
     model.attach_instance = BuildAction(rule=_attach_instance)
 
@@ -54,8 +55,18 @@ def _param(model: Model, parameter: Parameter, default: Any) -> Any:
     )
 
 
-def _look_up(name: str, m: Model, *index: Label) -> float:
-    return float(getattr(m.instance, name)[position(m, name, index)])
+@dataclass(repr=False)
+class _FromInstance:
+    """A Param's default. Newer releases of Pyomo call it, and older ones index it."""
+
+    model: Model
+    name: str
+
+    def __call__(self, m: Model, *index: Label) -> float:
+        return instance_value(m, self.name, index)
+
+    def __getitem__(self, index: Label | tuple[Label, ...]) -> float:
+        return self(self.model, *index) if isinstance(index, tuple) else self(self.model, index)
 
 
 def instance_data(instance: Instance) -> dict[str, Any]:

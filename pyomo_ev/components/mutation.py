@@ -121,7 +121,7 @@ def accept_change(name: str, m: Model, number: Any, *index: Any) -> bool:
         return True  # it is the instance's data, which is checked as a whole
     if not isinstance(number, Real):
         raise InputError(Fault(f"must be a number, not {number!r}", name))
-    if number == _built_with(m, param, index) and not _is_used(m, param, index):
+    if number == instance_value(m, name, index) and not _is_used(m, param, index):
         return True  # Pyomo is only looking an entry up
     if out_of_range(PARAMETERS[name], np.array(float(number))):
         raise InputError(Fault(range_cause(PARAMETERS[name], float(number)), name))
@@ -140,13 +140,15 @@ def position(m: Model, name: str, index: tuple[Any, ...]) -> tuple[int, ...]:
     )
 
 
+def instance_value(m: Model, name: str, index: tuple[Any, ...]) -> Any:
+    """Return the entry of a Param as the model's instance gives it."""
+    given = getattr(m.instance, name)
+    return float(given[position(m, name, index)]) if index else given
+
+
 def shape_error(name: str, cause: str) -> InputError:
     remedy = "which fixed its shape: build another from an instance that has the new value"
     return InputError(Fault(f"{cause}, {remedy}", name))
-
-
-def _built_with(m: Model, param: Any, index: tuple[Any, ...]) -> float | None:
-    return param.default()(m, index) if index else getattr(m.instance, param.local_name)
 
 
 def _is_used(m: Model, param: Any, index: tuple[Any, ...]) -> bool:

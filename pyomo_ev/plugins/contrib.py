@@ -6,18 +6,22 @@ from io import StringIO
 from typing import Any, ClassVar
 
 from pyomo.common.collections import ComponentMap
+from pyomo.contrib.solver.common import solution_loader as loaders
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
-from pyomo.contrib.solver.common.solution_loader import NoSolutionSolutionLoader, SolutionLoader
-from pyomo.contrib.solver.common.util import NoOptimalSolutionError
+from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
 
 from pyomo_ev.plugins.common import objective_bound, solve_aside, version_numbers
 from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings
 from pyomo_ev.solvers.compiler import Model, the_objective
 
+# Older releases of Pyomo lack the first name of each pair.
+_LoaderBase: Any = getattr(loaders, "SolutionLoader", None) or loaders.SolutionLoaderBase
+_UNKNOWN = getattr(SolutionStatus, "unknown", SolutionStatus.noSolution)
+
 _ENDINGS = {
     "optimal": (SolutionStatus.optimal, TerminationCondition.convergenceCriteriaSatisfied),
-    "inaccurate": (SolutionStatus.unknown, TerminationCondition.unknown),
+    "inaccurate": (_UNKNOWN, TerminationCondition.unknown),
     "infeasible": (SolutionStatus.noSolution, TerminationCondition.provenInfeasible),
     "unbounded": (SolutionStatus.noSolution, TerminationCondition.unbounded),
     "time_limit": (SolutionStatus.noSolution, TerminationCondition.maxTimeLimit),
@@ -58,36 +62,36 @@ class ContribPlugin(SolverBase):
         results.extra_info.iteration_count = outcome.iterations
         results.timing_info.start_timestamp = start
         results.timing_info.wall_time = (datetime.now(UTC) - start).total_seconds()
-        results.solution_loader = (
-            _Loader(model, outcome)
-            if outcome.has_point
-            else NoSolutionSolutionLoader(
-                model, f"{self.name} found no solution: {outcome.message}"
-            )
-        )
+        results.solution_loader = _Loader(model, outcome, self.name)
         if config.raise_exception_on_nonoptimal_result and outcome.status != "optimal":
             raise NoOptimalSolutionError
         if config.load_solutions:
-            results.solution_loader.load_solution()
+            loader = results.solution_loader
+            getattr(loader, "load_solution", loader.load_vars)()
         return results
 
 
-class _Loader(SolutionLoader):
-    def __init__(self, model: Model, outcome: Outcome) -> None:
-        self._pyomo_model, self._outcome = model, outcome
+class _Loader(_LoaderBase):
+    def __init__(self, model: Model, outcome: Outcome, solver: str) -> None:
+        self._pyomo_model, self._outcome, self._solver = model, outcome, solver
 
     def get_number_of_solutions(self) -> int:
-        return 1
+        return int(self._outcome.has_point)
 
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _selection(self._outcome.values, vars_to_load)
+        return self._selection(self._outcome.values, vars_to_load)
+
+    get_primals = get_vars  # its name in older releases
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
-        return _selection(self._outcome.reduced_costs, vars_to_load)
+        return self._selection(self._outcome.reduced_costs, vars_to_load)
 
     def get_duals(self, cons_to_load: Sequence[Any] | None = None) -> dict[Any, float]:
-        return dict(_selection(self._outcome.duals, cons_to_load))
+        return dict(self._selection(self._outcome.duals, cons_to_load))
 
-
-def _selection(numbers: Mapping[Any, float], wanted: Sequence[Any] | None) -> Any:
-    return ComponentMap((part, numbers[part]) for part in (numbers if wanted is None else wanted))
+    def _selection(self, numbers: Mapping[Any, float], wanted: Sequence[Any] | None) -> Any:
+        if not self._outcome.has_point:
+            error = NoSolutionError()
+            error.args = (f"{self._solver} found no solution: {self._outcome.message}",)
+            raise error
+        return ComponentMap((key, numbers[key]) for key in (numbers if wanted is None else wanted))

@@ -59,17 +59,17 @@ class SemidefiniteCone(NumericExpression):
     """A symmetric matrix's smallest eigenvalue. No other solver interface knows this node, so
     each stops at it and names it, instead of solving the model without it."""
 
-    __slots__ = ("_entries",)
+    __slots__ = ("_args_",)
 
     def __init__(self, entries: Sequence[Expression]) -> None:
-        self._entries = tuple(entries)
+        self._args_ = tuple(entries)
 
     @property
     def args(self) -> tuple[Expression, ...]:
-        return self._entries
+        return self._args_
 
     def nargs(self) -> int:
-        return len(self._entries)
+        return len(self._args_)
 
     def getname(self, *args: object, **kwargs: object) -> str:
         return "smallest_eigenvalue"

@@ -56,7 +56,7 @@ _QUADRATIC = {
 }
 _LICENCE_WORDS = "licen", "size limit", "too many rows and columns"
 _OPTION_WORDS = "parameter", "control"
-_TOO_HARD_WORDS = "nonlinear", "degree", "quadratic", "convex"
+_TOO_HARD_WORDS = "incompatiblemodel", "nonlinear", "degree", "quadratic", "convex"
 
 
 def stock_names() -> list[str]:

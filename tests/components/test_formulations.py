@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from cities import REFERENCE_FILES, rescaled, varied
-from conftest import ROOT
+from conftest import OLD_SCS, ROOT
 from mosek_stand_in import MosekStandIn, read_back
 from pyomo.core import Constraint
 
@@ -40,6 +40,8 @@ def optimum(*arguments):
 @pytest.mark.parametrize("file", [*REFERENCE_FILES[:4], "shenzhen54.dat"])
 @pytest.mark.parametrize("formulation", ["slack", "sdp"])
 def test_reference_optima(shared, expected, file, formulation):
+    if OLD_SCS and (formulation, file) == ("sdp", "shenzhen54.dat"):
+        pytest.skip("SCS before 3.4 takes minutes")
     city = pyomo_ev.read(shared / "instances" / file)
     assert optimum(city, formulation) == pytest.approx(expected[file]["robust"], rel=1e-6)
 
@@ -50,6 +52,8 @@ def test_the_reference_infeasible_file_is_infeasible_to_the_solver_itself(
 ):
     if reason := ADAPTERS[solver].missing():
         pytest.skip(reason)
+    if OLD_SCS and solver == "scs":
+        pytest.skip("SCS before 3.4 runs out of iterations, and says `inaccurate`")
     model = load(formulation).build(pyomo_ev.read(shared / "instances" / "infeasible.dat"))
     assert ADAPTERS[solver].solve(model).status == "infeasible"
 
@@ -85,7 +89,11 @@ def test_a_time_limit_stops_the_solver(formulation, solver):
     ("arguments", "message"),
     [
         ("-f slack -s clarabel", "is neither linear nor a declared cone"),
-        ("-f sdp -s ipopt", "cannot take the semidefinite cone majorise_cost"),
+        pytest.param(
+            "-f sdp -s ipopt",
+            "cannot take the semidefinite cone majorise_cost",
+            marks=pytest.mark.skipif(bool(ADAPTERS["ipopt"].missing()), reason="needs cyipopt"),
+        ),
         ("-f sdp -s highs", "cannot take the semidefinite cone majorise_cost"),
         ("-s highs", "highs cannot take the power cone bound_scarcity"),
     ],

@@ -264,6 +264,8 @@ def test_times_in_another_zone(kind, save):
 @timed_tables
 @pytest.mark.parametrize("stored", ["TIMESTAMPTZ", "TIMESTAMPTZ_NS"])
 def test_parquet_with_time_zones(kind, stored, save, tmp_path):
+    if not duckdb.sql(f"FROM duckdb_types() WHERE upper(type_name) = '{stored}'").fetchall():
+        pytest.skip(f"this release of DuckDB cannot write {stored}")
     source = save(text(TABLES[kind], lambda time: f"{time}+08"))
     types = {name: stored for name in TABLES[kind][0] if "time" in name}
     duckdb.read_csv(str(source), dtype=types).write_parquet(str(tmp_path / "t.parquet"))

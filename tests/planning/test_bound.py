@@ -6,6 +6,7 @@ import awkward
 import numpy as np
 import pytest
 from cities import varied, varied_service
+from conftest import OLD_SCS
 
 import pyomo_ev
 from pyomo_ev.instance.generate import generate
@@ -105,7 +106,10 @@ def test_a_band_that_only_just_fails_is_diagnosed_in_figures_above_zero():
 
 @pytest.mark.parametrize("seed", range(30))
 def test_a_sample_of_awkward_instances_gets_right_answers(seed):
-    assert awkward.verdict(seed).startswith(("optimal", "infeasible"))
+    verdict = awkward.verdict(seed)
+    if OLD_SCS and verdict == "inaccurate":
+        pytest.skip("where Clarabel fails, SCS before 3.4 cannot always take over")
+    assert verdict.startswith(("optimal", "infeasible"))
 
 
 def test_a_huge_fleet_with_empty_regions_needs_no_other_solver():

@@ -228,9 +228,11 @@ def aggregated(m):
 
 def with_dear_slacks(m):
     (objective,) = m.component_data_objects(pyo.Objective)
-    relax = pyo.TransformationFactory("core.add_slack_variables")
-    relax.apply_to(m, add_slack_objective=False)
-    objective.expr += 500 * int(objective.sense) * relax.get_summed_slacks_expr(m)
+    pyo.TransformationFactory("core.add_slack_variables").apply_to(m)
+    (slacks,) = m.component_data_objects(pyo.Objective, active=True)
+    slacks.deactivate()
+    objective.activate()
+    objective.expr += 500 * int(objective.sense) * slacks.expr
     return m
 
 
