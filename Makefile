@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint requir
 SETUP := setup.cfg setup.py requirements.txt
 
 # Extras that do not install everywhere. What needs a missing one is skipped, and says so.
-IPOPT ?= ipopt-wheel
+IPOPT ?= $(if $(wildcard .venv/conda-meta/cyipopt-*),,ipopt-wheel)
 OPTIONAL ?= $(IPOPT) mosek gurobi cplex xpress scip ecos roads hive cluster
 
 .PHONY: demo test test-all test-install test-lowest lint docs bench lock

@@ -1,6 +1,6 @@
 """The site that `make docs` builds. Its pages are Markdown, and also read well as they are."""
 
-import os
+import logging
 
 from jupyter_client import KernelManager
 
@@ -20,8 +20,8 @@ autodoc_typehints = "none"
 nb_execution_mode = "force"
 nb_execution_in_temp = nb_execution_raise_on_error = True
 nb_execution_timeout = 300
-if os.name == "posix":  # the notebook then runs without opening a port
-    KernelManager.transport.default_value = "ipc"
+KernelManager.transport_encryption.default_value = "auto"  # or else the kernel warns
+logging.getLogger("traitlets").setLevel(logging.WARNING)
 
 html_theme = "furo"
 html_title = f"{project} {release}"

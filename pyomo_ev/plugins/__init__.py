@@ -21,7 +21,9 @@ def _register(solver: str, name: str) -> None:
     classic, contrib = (
         type(solver.title() + base.__name__, (base,), members) for base in (Plugin, ContribPlugin)
     )
-    ContribFactory.register(name, doc=f"{solver}, through pyomo-ev")(contrib, classic)
+    doc = f"{solver}, through pyomo-ev"
+    ContribFactory.register(name, doc=doc)(contrib)
+    SolverFactory.register(name, doc=doc)(classic)  # in place of the wrapper that Pyomo just made
 
 
 for _solver, _name in _NAMES.items():

@@ -10,6 +10,7 @@ from pyomo.contrib.solver.common import solution_loader as loaders
 from pyomo.contrib.solver.common.base import Availability, SolverBase
 from pyomo.contrib.solver.common.results import Results, SolutionStatus, TerminationCondition
 from pyomo.contrib.solver.common.util import NoOptimalSolutionError, NoSolutionError
+from pyomo.core.base.suffix import active_import_suffix_generator
 
 from pyomo_ev.plugins.common import objective_bound, solve_aside, version_numbers
 from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings
@@ -66,8 +67,7 @@ class ContribPlugin(SolverBase):
         if config.raise_exception_on_nonoptimal_result and outcome.status != "optimal":
             raise NoOptimalSolutionError
         if config.load_solutions:
-            loader = results.solution_loader
-            getattr(loader, "load_solution", loader.load_vars)()
+            results.solution_loader.load_solution()
         return results
 
 
@@ -81,7 +81,16 @@ class _Loader(_LoaderBase):
     def get_vars(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         return self._selection(self._outcome.values, vars_to_load)
 
-    get_primals = get_vars  # its name in older releases
+    if not hasattr(_LoaderBase, "load_solution"):  # older releases
+        get_primals = get_vars
+
+        def load_solution(self) -> None:
+            self.load_vars()
+            numbers = {"dual": self._outcome.duals, "rc": self._outcome.reduced_costs}
+            for name, suffix in active_import_suffix_generator(self._pyomo_model):
+                if name in numbers:
+                    suffix.clear()
+                    suffix.update(numbers[name])
 
     def get_reduced_costs(self, vars_to_load: Sequence[Any] | None = None) -> Any:
         return self._selection(self._outcome.reduced_costs, vars_to_load)

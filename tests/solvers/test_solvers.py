@@ -282,7 +282,8 @@ def test_pyomos_other_writers_keep_it_for_the_solver_to_refuse(tmp_path, format)
 
 def test_pyomos_solvers_never_drop_a_cone():
     for problem in (largest_eigenvalue, distance_to_a_line, inverse_root):
-        with pytest.raises(Exception, match=r"SemidefiniteCone|degree"):
+        # Pyomo 6.9.2 trips over its own IncompatibleModelError.
+        with pytest.raises(Exception, match=r"SemidefiniteCone|degree|IncompatibleModelError"):
             pyo.SolverFactory("highs").solve(problem().model)
 
 
