@@ -180,6 +180,7 @@ class Tape:
         with np.errstate(invalid="ignore"):  # a NaN is for the solver to report
             return _gather(self._hessian(at.local, at.of_arguments, weights), self.hessian_cells)
 
+    @np.errstate(invalid="ignore")
     def _derivatives(self, x: Array) -> _Derivatives:
         """A solver asks for the gradient, the Jacobian and the Hessian at one point in turn."""
         if self._latest is None or not np.array_equal(x, self._latest.x):
