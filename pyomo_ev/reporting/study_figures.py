@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
 from matplotlib.path import Path
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from pyomo_ev.arrays import Array
 from pyomo_ev.city.city import City
@@ -97,13 +97,19 @@ def trade_off_figure(study: Study, metric: str, label: str) -> Figure:
             axes.plot(x, y, marker="o", markersize=4, label=title, **style)
             for point in curve if len(knobs) > 1 else ():
                 if point[knob] != settings[knob]:
-                    _label_point(axes, f"{_KNOBS[knob]} = {point[knob]:g}", point, metric)
+                    _label_point(axes, f"{_KNOBS[knob]} = {point[knob]:g}", point, metric, n > 0)
         own = next(p for p in points if all(p[knob] == settings[knob] for knob in turned))
         axes.scatter(own["distance"], own[metric], 110, "none", edgecolors=line["color"])
-    axes.set_ylim(bottom=0)
     axes.margins(x=0.08)
     if metric == "unserved":
+        axes.set_ylim(bottom=0)
         axes.yaxis.set_major_formatter(_PERCENT)
+    elif axes.dataLim.ymax > 5 * axes.dataLim.ymin > 0:  # one far point would flatten the rest
+        axes.set_yscale("log")
+        axes.yaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
+        axes.yaxis.set_major_formatter("{x:,g}")
+    else:
+        axes.set_ylim(bottom=0)
     axes.set(xlabel="km sent a step", ylabel=label)
     _legend(figure, axes)
     return figure
@@ -160,9 +166,10 @@ def unserved_map(city: City, policies: Mapping[str, Sequence[Run]]) -> Figure:
     return figure
 
 
-def _label_point(axes: Axes, text: str, point: Mapping[str, Any], metric: str) -> None:
-    place = point["distance"], point[metric]
-    axes.annotate(text, place, (4, 4), textcoords="offset points", fontsize=8, color="#555")
+def _label_point(axes: Axes, text: str, point: Mapping[str, Any], metric: str, left: bool) -> None:
+    place, offset = (point["distance"], point[metric]), (-5, -6) if left else (4, 4)
+    style: dict[str, Any] = {"ha": "right" if left else "left", "fontsize": 8, "color": "#555"}
+    axes.annotate(text, place, offset, textcoords="offset points", **style)
 
 
 def _outline(shape: object) -> Path:
