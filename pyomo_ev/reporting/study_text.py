@@ -28,6 +28,7 @@ NOUNS = {
     "queue": "charging queues",
 }
 _TABLES = list(HEADINGS)[:6], list(HEADINGS)[6:]  # a terminal is too narrow for all in one
+_BETTER, _WORSE, _UNCLEAR = "does better than", "does worse than", "does not clearly differ from"
 # He, Pepin, Wang, Zhang and Miao (2020), Figures 2 to 4: robust against non-robust.
 PAPER_CHANGES = {
     "distance": -0.1449,
@@ -83,6 +84,8 @@ def conclusions(study: Study) -> list[str]:
         lines.append(f"The policy {name} left {share} of requests unserved{rank}.")
         if name != baseline:
             lines[-1] += _gains_and_losses(policies[name]["against_baseline"], baseline)
+    if study["simulator"]["name"] == "hive" and {advised, "none"} <= policies.keys():
+        lines.append(_against_hives_default(policies, advised))
     if needs := study["cars_needed"]:
         cars = "; ".join(f"{name} {cars_text(own)}" for name, own in needs.items())
         lines.append(f"Cars needed to serve {SERVED_GOAL:.0%} of requests: {cars}.")
@@ -184,12 +187,27 @@ def _cell(key: str, value: float) -> str:
 
 
 def _gains_and_losses(differences: dict[str, Any], baseline: str) -> str:
-    changes = {m: differences[m]["change"] or 0 for m in NOUNS}
-    better, worse = ([m for m in NOUNS if sign * changes[m] >= 0.0005] for sign in (-1, 1))
+    verdicts: dict[str, list[str]] = {_BETTER: [], _WORSE: [], _UNCLEAR: []}
+    for metric in NOUNS:
+        change, low, high = (differences[metric][key] for key in ("change", "low", "high"))
+        if abs(change or 0) >= 0.0005:
+            in_doubt = low is not None and low <= 0 <= high
+            verdicts[_UNCLEAR if in_doubt else _BETTER if change < 0 else _WORSE].append(metric)
     return "".join(
-        f" {verdict} than {baseline} in {_changes(differences, metrics)}."
-        for verdict, metrics in (("It does better", better), ("It does worse", worse))
+        f" It {verdict} {baseline} in {_changes(differences, metrics)}."
+        for verdict, metrics in verdicts.items()
         if metrics
+    )
+
+
+def _against_hives_default(policies: dict[str, Any], name: str) -> str:
+    unserved, wait, empty = (
+        " against ".join(value_text(metric, policies[side][metric]) for side in (name, "none"))
+        for metric in ("unserved", "wait", "empty_distance")
+    )
+    return (
+        f"Beside HIVE's default, {name} leaves {unserved} unserved, has waits of {wait} minutes, "
+        f"and drives {empty} empty km a step."
     )
 
 

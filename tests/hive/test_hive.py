@@ -54,6 +54,8 @@ def test_a_policy_steers_hive_and_its_requests_are_accounted_for(folder):
     assert service["distance"] > default["distance"]
     assert 0 < service["wait"] < default["wait"] < 10
     assert 0 < service["pickup_distance"] < default["pickup_distance"]
+    waits = f"waits of {service['wait']:.2f} against {default['wait']:.2f} minutes"
+    assert waits in (folder / "report.html").read_text()
     # All but the requests that are open as the hours begin or end.
     totals = steps.groupby("policy").sum()
     assert list(totals.served + totals.unserved) == pytest.approx(list(totals.demand), rel=0.05)

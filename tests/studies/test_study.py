@@ -98,6 +98,20 @@ def test_the_page_opens_with_its_conclusion_and_stands_alone(command, study):
         assert figure in page
 
 
+def test_a_change_within_its_interval_is_called_neither_better_nor_worse(study):
+    changes = dict.fromkeys(METRICS, {"change": 0, "low": 0, "high": 0}) | {
+        "distance": {"change": -0.05, "low": -0.11, "high": 0.01},
+        "unserved": {"change": -0.5, "low": -0.6, "high": -0.4},
+        "queue": {"change": 0.2, "low": 0.1, "high": 0.3},
+    }
+    best = study["policies"]["robust"] | {"unserved": -1, "against_baseline": changes}
+    assert conclusions(study | {"policies": study["policies"] | {"robust": best}})[0].endswith(
+        "It does better than nominal in unserved requests -50.0% ± 10.0. "
+        "It does worse than nominal in charging queues +20.0% ± 10.0. "
+        "It does not clearly differ from nominal in distance -5.0% ± 6.0."
+    )
+
+
 def runs(values):
     return [
         {"day": day, "seed": seed, "steps": {name: [value] for name in METRICS}}
