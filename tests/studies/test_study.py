@@ -20,7 +20,7 @@ from towns import MONDAY
 
 from pyomo_ev import City
 from pyomo_ev.cli import main
-from pyomo_ev.reporting.study_text import conclusions
+from pyomo_ev.reporting.study_text import NOUNS, conclusions
 from pyomo_ev.simulation import policies
 from pyomo_ev.simulation.day import Rules
 from pyomo_ev.steps import DAY
@@ -99,7 +99,7 @@ def test_the_page_opens_with_its_conclusion_and_stands_alone(command, study):
 
 
 def test_a_change_within_its_interval_is_called_neither_better_nor_worse(study):
-    changes = dict.fromkeys(METRICS, {"change": 0, "low": 0, "high": 0}) | {
+    changes = {name: {"change": 0, "low": 0, "high": 0} for name in NOUNS} | {
         "distance": {"change": -0.05, "low": -0.11, "high": 0.01},
         "unserved": {"change": -0.5, "low": -0.6, "high": -0.4},
         "queue": {"change": 0.2, "low": 0.1, "high": 0.3},
