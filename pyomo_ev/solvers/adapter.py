@@ -20,6 +20,7 @@ from pyomo_ev.solvers.presolve import without_forced
 from pyomo_ev.solvers.program import ConicProgram
 from pyomo_ev.solvers.rescaling import Rescaler, rescaled_near
 from pyomo_ev.solvers.stacked import Stacked
+from pyomo_ev.solvers.substitution import Substitution
 
 
 def option_value(given: Any) -> Any:
@@ -184,13 +185,15 @@ class ConicAdapter(Adapter):
         seconds, limit = 0.0, settings.time_limit
         while True:
             form, left = rescaler.next_form(), limit and max(limit - seconds, 1e-9)
-            found = self.solve_stacked(form, replace(settings, time_limit=left))
+            substitution = Substitution(form)
+            found = self.solve_stacked(substitution.form, replace(settings, time_limit=left))
             seconds += found.outcome.seconds
             if not rescaler.revise(found.outcome.status, found.point):
                 break
         outcome = replace(found.outcome, seconds=seconds)
         point = (found.point * form.variable_unit[: len(found.point)])[: program.width]
-        multipliers = found.multipliers * form.multiplier_unit[: len(found.multipliers)]
+        multipliers = substitution.original_multipliers(found.multipliers)
+        multipliers = multipliers * form.multiplier_unit[: len(multipliers)]
         if (
             len(point)
             and np.isfinite(point).all()
