@@ -26,4 +26,5 @@ logging.getLogger("traitlets").setLevel(logging.WARNING)
 html_theme = "furo"
 html_title = f"{project} {release}"
 html_show_copyright = html_copy_source = False
+html_static_path = html_css_files = ["site.css"]
 html_extra_path = ["index.html"]

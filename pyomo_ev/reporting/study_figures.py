@@ -96,8 +96,12 @@ def trade_off_figure(study: Study, metric: str, label: str) -> Figure:
             x, y = ([point[key] for point in curve] for key in ("distance", metric))
             axes.plot(x, y, marker="o", markersize=4, label=title, **style)
             for point in curve if len(knobs) > 1 else ():
-                if point[knob] != settings[knob]:
-                    _label_point(axes, f"{_KNOBS[knob]} = {point[knob]:g}", point, metric, n > 0)
+                if side := np.sign(point[knob] - settings[knob]):
+                    text, place = (
+                        f"{_KNOBS[knob]} = {point[knob]:g}",
+                        (point["distance"], point[metric]),
+                    )
+                    _label_point(axes, text, place, (4 * side, -9 if n else 4))
         own = next(p for p in points if all(p[knob] == settings[knob] for knob in turned))
         axes.scatter(own["distance"], own[metric], 110, "none", edgecolors=line["color"])
     axes.margins(x=0.08)
@@ -166,10 +170,11 @@ def unserved_map(city: City, policies: Mapping[str, Sequence[Run]]) -> Figure:
     return figure
 
 
-def _label_point(axes: Axes, text: str, point: Mapping[str, Any], metric: str, left: bool) -> None:
-    place, offset = (point["distance"], point[metric]), (-5, -6) if left else (4, 4)
-    style: dict[str, Any] = {"ha": "right" if left else "left", "fontsize": 8, "color": "#555"}
-    axes.annotate(text, place, offset, textcoords="offset points", **style)
+def _label_point(
+    axes: Axes, text: str, place: tuple[float, float], offset: tuple[float, float]
+) -> None:
+    style: dict[str, Any] = {"ha": "left" if offset[0] > 0 else "right", "color": "#555"}
+    axes.annotate(text, place, offset, textcoords="offset points", fontsize=8, **style)
 
 
 def _outline(shape: object) -> Path:
