@@ -47,7 +47,7 @@ def weekly_profile(counts: Array, steps: Steps) -> Array:
     totals = np.zeros((WEEK // steps.length, counts.shape[1]))
     np.add.at(totals, slots, counts[known])
     totals, days = totals.reshape(shape), np.bincount(slots, minlength=len(totals)).reshape(shape)
-    profile = np.ones_like(totals) * totals.sum(axis=(0, 1)) / max(1, days.sum())
+    profile = np.ones_like(totals) * totals.sum(axis=(0, 1)) / max(1, int(days.sum()))
     for pattern in _PATTERNS:
         seen, expected = (_pooled(x, pattern, steps.length) for x in (totals, profile * days))
         days_seen = np.tensordot(_alike(pattern), days, 1)

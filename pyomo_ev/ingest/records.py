@@ -6,7 +6,7 @@ zones, or of regions once `regrouped`.
 
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
-from typing import Self
+from typing import Self, SupportsInt
 
 import numpy as np
 
@@ -35,7 +35,7 @@ class Ledger:
     notes: list[str] = field(default_factory=list)  # what was assumed or repaired
     warnings: list[str] = field(default_factory=list)  # what may well have been misread
 
-    def drop(self, cause: str, count: int = 1) -> None:
+    def drop(self, cause: str, count: SupportsInt = 1) -> None:
         if count:
             self.dropped[cause] = self.dropped.get(cause, 0) + int(count)
 

@@ -45,7 +45,7 @@ def describe_city(city: City) -> str:
             f"Fitted {count(len(city.regions), 'region')} on {city.period}, "
             f"in steps of {city.step / 60:g} min.",
             f"{count(city.fleet, 'car')} at {city.vehicles.speed:g} km/h; "
-            f"{count(ports.sum(), 'port')} in {count((ports > 0).sum(), 'region')}; "
+            f"{count(ports.sum(), 'port')} in {count(int((ports > 0).sum()), 'region')}; "
             f"a band from {low:g} to {high:g} times the city's ratio.",
             *([] if city.measured or not city.charges else [f"{city.charges}."]),
             table(header, rows, "<>>>>>>"),

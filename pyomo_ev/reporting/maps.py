@@ -57,7 +57,9 @@ def shortage_map(data: Instance, before: Array, after: Array) -> Figure:
         worst = np.argsort(-short)[:_LABELLED_SHORTAGES]
         for n in worst[short[worst] > 0] if len(x) > _MOST_LABELS else ():
             axes.annotate(data.REGIONS[n], (x[n], y[n]), (-9, -3), ha="right", **_LABEL)
-        lacking = f"{count(int(short.sum()), 'car')} short in {count((short > 0).sum(), 'region')}"
+        lacking = (
+            f"{count(int(short.sum()), 'car')} short in {count(len(short[short > 0]), 'region')}"
+        )
         axes.set_title(f"{when} the dispatch\n{lacking if short.any() else 'none short'}", size=10)
     return figure
 
