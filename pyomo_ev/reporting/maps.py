@@ -57,9 +57,8 @@ def shortage_map(data: Instance, before: Array, after: Array) -> Figure:
         worst = np.argsort(-short)[:_LABELLED_SHORTAGES]
         for n in worst[short[worst] > 0] if len(x) > _MOST_LABELS else ():
             axes.annotate(data.REGIONS[n], (x[n], y[n]), (-9, -3), ha="right", **_LABEL)
-        lacking = (
-            f"{count(int(short.sum()), 'car')} short in {count(len(short[short > 0]), 'region')}"
-        )
+        cars, regions = int(short.sum()), int((short > 0).sum())
+        lacking = f"{count(cars, 'car')} short in {count(regions, 'region')}"
         axes.set_title(f"{when} the dispatch\n{lacking if short.any() else 'none short'}", size=10)
     return figure
 

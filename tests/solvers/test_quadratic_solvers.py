@@ -59,7 +59,9 @@ def test_a_licence_that_is_too_small_is_named(cli, name):
 @pytest.mark.parametrize("name", [*QUADRATIC, "ecos"])
 def test_a_time_limit_is_reported(name, capfd):
     ready(name)
-    assert pyomo_ev.solve(generate(3, seed=3), solver=name, time_limit=1e-7).status == "time_limit"
+    # A solver may finish so small a problem before its clock has ticked once.
+    plans = (pyomo_ev.solve(generate(3, seed=3), solver=name, time_limit=1e-7) for _ in range(50))
+    assert next(plan.status for plan in plans if plan.status != "optimal") == "time_limit"
     assert capfd.readouterr() == ("", "")
 
 
