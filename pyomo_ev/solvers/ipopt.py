@@ -13,11 +13,14 @@ from pyomo.core import Constraint
 from pyomo_ev.arrays import Array
 from pyomo_ev.errors import SolverError, extra
 from pyomo_ev.solvers.adapter import Adapter, Outcome, SolverSettings
+from pyomo_ev.solvers.affine import Affine
 from pyomo_ev.solvers.compiler import Model, bounded_body, the_objective
 from pyomo_ev.solvers.cones import Kind
 from pyomo_ev.solvers.conic_form import ConicForm, UnreadableError
 from pyomo_ev.solvers.interrupts import deferred_interrupt
 from pyomo_ev.solvers.kernel import is_exponential_cone, is_kernel_cone, kernel_cone_form
+from pyomo_ev.solvers.presolve import Forced
+from pyomo_ev.solvers.program import Rows
 from pyomo_ev.solvers.stacked import typical_size
 
 # By the codes of Ipopt's ApplicationReturnStatus. Any other is an error.
@@ -53,18 +56,13 @@ class Problem:
         self.columns, part = Recorder(), the_objective(model)
         self.sense = 1 if part is None else int(part.sense)
         self.rows, sides = [], []
-        self.constant_rows: dict[Any, bool] = {}  # whether each holds
         try:
             outputs = [self.columns.affine(0 if part is None else part.expr).times(self.sense)]
             for part in model.component_data_objects(Constraint, active=True):
                 for lower, body, upper in _bounded_bodies(part):
-                    row = self.columns.affine(body)
-                    if row.columns:
-                        outputs.append(row)
-                        self.rows.append(part)
-                        sides.append((lower, upper))
-                    else:  # it would cost Ipopt a degree of freedom
-                        self.constant_rows[part] = lower - 1e-7 <= row.constant <= upper + 1e-7
+                    outputs.append(self.columns.affine(body))
+                    self.rows.append(part)
+                    sides.append((lower, upper))
         except UnreadableError as error:
             raise SolverError("unsupported", f"ipopt: {part.name} {error}") from None
         if not self.columns.variables:  # Ipopt needs one
@@ -74,6 +72,7 @@ class Problem:
         self.tape = Tape(self.columns, outputs)
         self._row, self._column = np.divmod(self.tape.jacobian_cells, max(1, self.tape.width))
         self.start = np.array([v.value or 0.0 for v in self.columns.variables], float)
+        self._fix_forced(outputs[1:])
         self.iterations, self.magnified = 0, np.ones(len(self.rows))
         self.interrupted: Callable[[], bool] = lambda: False
 
@@ -103,6 +102,38 @@ class Problem:
         """Whether to go on."""
         self.iterations = iteration
         return not self.interrupted()
+
+    def _fix_forced(self, bodies: list[Affine]) -> None:
+        """Fix the variables that the linear rows leave no choice for. A row that is then constant
+        would cost Ipopt a degree of freedom, so it loses its sides, and is `broken` if it fails."""
+        (least, most), bounds = self.sides, self.columns.bounds()
+        is_linear = np.array([min(body.columns, default=0) >= 0 for body in bodies], bool)
+        is_linear &= np.isfinite(self.sides).any(0)
+        self._sign = np.where(np.isfinite(least), 1, -1)  # a range is read by its lower side
+        side = np.where(self._sign > 0, least, most)
+        constants = np.array([body.constant for body in bodies], float) - side
+        slopes = self.tape.jacobian(self.start)
+        kept = np.append(False, is_linear)[self._row] & (slopes != 0)
+        row, column = self._row[kept] - 1, self._column[kept]
+        rows = Rows(row, column, self._sign[row] * slopes[kept], self._sign * constants)
+        self._forced = forced = Forced(rows, least == most, *bounds)
+        self.bounds = np.where(np.isnan(forced.values), bounds, forced.values)
+        self._is_constant = is_linear & (forced.emptied | ~np.isin(np.arange(len(bodies)), row))
+        rounding = 1e-7 + 1e-12 * rows.sizes(np.abs(np.nan_to_num(forced.values)))
+        holds = (-rounding <= forced.constants) & (forced.constants <= most - least + rounding)
+        self.broken = [self.rows[n] for n in np.flatnonzero(self._is_constant & ~holds)]
+        self.sides = np.where(self._is_constant, [[-np.inf], [np.inf]], self.sides)
+
+    def prices(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
+        """Return the rows' duals and the variables' reduced costs, from Ipopt's multipliers."""
+
+        def slopes(duals: Array) -> Array:
+            weights = np.append(1, -duals)[self._row]
+            return np.bincount(self._column, self.tape.jacobian(x) * weights, len(x))
+
+        duals = np.where(self._is_constant, 0, -multipliers * self.magnified)
+        duals += self._sign * self._forced.multipliers(slopes(duals))
+        return self.sense * duals, self.sense * slopes(duals)
 
     def scaling(self, unit: Array) -> tuple[float, Array, Array]:
         """Return factors that bring the objective, the variables and the constraints near 1.
@@ -153,15 +184,17 @@ class Ipopt(Adapter):
         import cyipopt
 
         problem = Problem(model)
-        for row in (row for row, holds in problem.constant_rows.items() if not holds):
-            return Outcome("infeasible", f"{row.name} fails, and has no free variable")
+        if problem.broken:
+            return Outcome(
+                "infeasible", f"{problem.broken[0].name} fails, and has no free variable"
+            )
         has_units = getattr(getattr(model, "scaling_factor", None), "active", False)
         scaling = problem.scaling(problem.columns.units(model)) if has_units else None
         solver = cyipopt.Problem(
             problem.tape.width,
             len(problem.rows),
             problem,
-            *problem.columns.bounds(),
+            *problem.bounds,
             *problem.sides * problem.magnified,
         )
         options: dict[str, Any] = {"print_level": 5 if settings.log else 0, **_OPTIONS}
@@ -189,13 +222,10 @@ class Ipopt(Adapter):
         outcome = Outcome(status, word, problem.iterations, seconds, out_of_iterations=is_spent)
         if not outcome.has_point:
             return outcome
-        duals = dict.fromkeys(problem.constant_rows, 0.0)
-        multipliers = -sense * answer["mult_g"] * problem.magnified
-        for row, dual in zip(problem.rows, multipliers.tolist(), strict=True):
-            if not is_kernel_cone(row):
-                duals[row] = dual
+        multipliers, prices = problem.prices(point, answer["mult_g"])
+        pairs = zip(problem.rows, multipliers.tolist(), strict=True)
+        duals = {row: dual for row, dual in pairs if not is_kernel_cone(row)}
         if settings.sensitivities:
-            prices = sense * (answer["mult_x_L"] - answer["mult_x_U"])
             outcome = replace(outcome, reduced_costs=columns.by_variable(prices))
         if settings.in_place:
             columns.load(point)

@@ -46,6 +46,14 @@ def test_reference_optima(shared, expected, file, formulation):
     assert optimum(city, formulation) == pytest.approx(expected[file]["robust"], rel=1e-6)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("formulation", ["conic", "slack"])
+def test_ipopt_solves_a_large_city_with_many_empty_regions(shared, expected, formulation):
+    plan = solved(pyomo_ev.read(shared / "instances" / "shenzhen491.dat"), formulation, "ipopt")
+    assert plan.status == "optimal", plan.errors
+    assert plan.objective == pytest.approx(expected["shenzhen491.dat"]["robust"], rel=1e-6)
+
+
 @pytest.mark.parametrize(("formulation", "solver"), PAIRS)
 def test_the_reference_infeasible_file_is_infeasible_to_the_solver_itself(
     shared, formulation, solver
